@@ -1,0 +1,1 @@
+"""emsgeo beside its peers, on the same work in the same run."""

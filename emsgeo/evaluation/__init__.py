@@ -1,0 +1,1 @@
+"""Judging plans: simulation, Monte Carlo, fleet search and comparisons."""

@@ -1,0 +1,50 @@
+"""Zones and sites as they were read: ids, positions and the user's own columns."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import pandas as pd
+
+from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.layout import Layout
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Places:
+    """Rows in input order. A plain table has neither `geometry` nor `lonlat`."""
+
+    label: str  # the file's name, for messages
+    ids: tuple[str, ...]
+    columns: pd.DataFrame  # the user's own, untouched
+    geometry: gpd.GeoSeries | None = None  # points or polygons, in the layer's own CRS
+    lonlat: Floats | None = None  # n × 2, WGS 84: the point that stands for each row
+    xy_columns: tuple[str, str] | None = None  # the columns taken as x and y, if any
+    crs_assumed: bool = False  # the file named no CRS, and its values look like degrees
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} from {self.label}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Demand(Places):
+    """Where the calls come from."""
+
+    weight: Floats
+    calls_per_hour: float | None = None
+    districts: tuple[str, ...] | None = None
+    # When polygons were spread over their streets: the polygons, and the one each point is in.
+    parent: "Demand | None" = None
+    parent_row: Ints | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sites(Places):
+    """Where a station could stand."""
+
+    required: Bools
+    today: Layout | None = None
+    cost: Floats | None = None
+    capacity: Floats | None = None

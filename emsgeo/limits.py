@@ -1,0 +1,15 @@
+"""Sizes beyond which a job is refused before it takes the memory."""
+
+from emsgeo.errors import InputError
+
+MAX_PAIRS = 200_000_000
+MAX_ROAD_LINKS = 10_000_000
+MAX_UNPACKED_BYTES = 8 * 2**30
+MAX_DOWNLOAD_KM2 = 25_000
+MAX_RASTER_CELLS = 400_000_000
+
+
+def refuse_over(size: float, limit: float, what: str, remedy: str) -> None:
+    """Raise if `size` of `what` (a plural noun) is over `limit`."""
+    if size > limit:
+        raise InputError(f"{size:,.0f} {what} is over the limit of {limit:,.0f}. {remedy}")

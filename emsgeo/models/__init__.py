@@ -1,0 +1,45 @@
+"""The location models. Each is imported only when it is asked for."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from emsgeo.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from emsgeo.models.base import Model
+
+# The name in the study file, which is also the module's, and the class.
+REGISTRY = {
+    "goal": "GoalProgram",
+    "mclp": "MCLP",
+    "lscp": "LSCP",
+    "pmedian": "PMedian",
+    "pcenter": "PCenter",
+    "backup": "Backup",
+    "mexclp": "MEXCLP",
+    "malp": "MALP",
+    "plscp": "PLSCP",
+    "qmalp": "QMALP",
+    "mqmalp": "MQMALP",
+    "qmclap": "QMCLAP",
+    "priority": "PriorityQueueing",
+}
+
+__all__ = list(REGISTRY.values())
+
+
+def model_class(name: str) -> "type[Model]":
+    if name not in REGISTRY:
+        raise InputError(f'There is no model "{name}". {suggestion(name, REGISTRY)}')
+    return getattr(import_module(f"{__name__}.{name}"), REGISTRY[name])
+
+
+def __getattr__(attribute: str) -> Any:
+    for name, class_name in REGISTRY.items():
+        if attribute == class_name:
+            return model_class(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {attribute!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,82 @@
+"""What every model shares: solver settings, and a check that no plan escapes."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from emsgeo import progress
+from emsgeo.errors import listed
+from emsgeo.parameters import Parameters, option
+from emsgeo.plan import OPTIMALITY_GAP, Plan
+from emsgeo.problem import Problem
+from emsgeo.travel.model import TravelModel
+
+
+class Model(Parameters):
+    """A location model. Its fields are the keys of `[model]` and the inputs of its QGIS form."""
+
+    name: ClassVar[str]  # as in the study file
+    title: ClassVar[str]
+    choose_when: ClassVar[str]  # one line, for `emsgeo models`
+    objective_unit: ClassVar[str]
+    maximises: ClassVar[bool] = True
+    needs_zone_times: ClassVar[bool] = False
+    uses_classes: ClassVar[bool] = False
+    uses_site_capacity: ClassVar[bool] = False
+
+    method: Literal["auto", "exact", "heuristic"] = option(
+        "auto", "Exact where that is affordable and else heuristic, or always one.", advanced=True
+    )
+    time_limit_seconds: float = option(
+        60.0, "After this, the best plan so far is returned with its gap.", gt=0, advanced=True
+    )
+    seed: int = option(0, "Fixes every random choice.", ge=0, advanced=True)
+    solver: str = option("HiGHS", "The PuLP solver for exact programs.", advanced=True)
+
+    def solve(self, problem: Problem) -> Plan:
+        """The best plan found, checked against the model's constraints."""
+        standards = [c.service(problem.service).standard_minutes for c in problem.classes]
+        longest = max([problem.service.standard_minutes, *standards])
+        problem.times.require_reach(self.reach_minutes(problem.travel, longest), self.name)
+        with progress.stage(f"Solving {self.name}"):
+            plan = self._solve(problem)
+        plan = replace(plan, settings=self.model_dump(mode="json"), find_violations=self.violations)
+        plan.check()
+        return plan
+
+    def reach_minutes(self, travel: TravelModel, standard_minutes: float) -> float:
+        """Travel time beyond which a pair cannot matter, so that routing may stop there."""
+        chance = getattr(self, "on_time_probability", None)
+        return travel.reach_minutes(standard_minutes, chance) if chance else standard_minutes
+
+    def violations(self, plan: Plan) -> list[str]:
+        """Every way in which the plan breaks this model's rules."""
+        problem, vehicles = plan.problem, plan.layout.vehicles
+        found = []
+        if (plan.layout.counts < 0).any():
+            found.append("a site has a negative number of vehicles")
+        closed = np.flatnonzero(problem.required & (vehicles == 0))
+        if len(closed):
+            found.append(f"required {listed(problem.site_ids[j] for j in closed)} not open")
+        assigned = plan.assignment >= 0
+        if not vehicles[plan.assignment[assigned]].all():
+            found.append("a zone is assigned to a closed site")
+        if np.isnan(plan.zone_minutes[assigned]).any():
+            found.append("a zone is assigned to a site that cannot reach it")
+        if plan.bound is not None and (plan.gap or 0) > OPTIMALITY_GAP:
+            beaten = plan.objective > plan.bound if self.maximises else plan.objective < plan.bound
+            if beaten:
+                found.append("the objective is better than its own bound")
+        return found + self._violations(plan)
+
+    def _plan(self, problem: Problem, **fields: Any) -> Plan:
+        return Plan(problem=problem, model=self.name, objective_unit=self.objective_unit, **fields)
+
+    @abstractmethod
+    def _solve(self, problem: Problem) -> Plan: ...
+
+    @abstractmethod
+    def _violations(self, plan: Plan) -> list[str]:
+        """The model's own constraints and objective, worked out afresh from the plan's arrays."""

@@ -1,0 +1,118 @@
+"""A model's answer: stations, vehicles, who serves whom, and how good that is proven to be."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from emsgeo.arrays import Floats, Ints
+from emsgeo.errors import SolverError, listed
+from emsgeo.layout import Layout
+from emsgeo.problem import Problem
+
+OPTIMALITY_GAP = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """A layout for a problem, with its value."""
+
+    problem: Problem
+    model: str
+    layout: Layout
+    assignment: Ints  # each zone's site; -1 for none
+    objective: float
+    objective_unit: str
+    bound: float | None = None  # proven: no plan of this model does better
+    method: Literal["exact", "heuristic", "given"] = "given"
+    # False when a later goal, which the bound does not speak of, was left unproven.
+    later_goals_proven: bool = True
+    # The share of demand that the model itself counts as served in time.
+    promised_share: float | None = None
+    sizes_fleet: bool = True  # False when the model only picks sites, and each is given one vehicle
+    users_travel: bool = False  # True when users go to a fixed centre and queue there
+    class_assignment: Ints | None = None  # classes × zones, where classes go different ways
+    # The model's own quantities, by output field name.
+    site_columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # a value per site
+    zone_columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # a value per zone
+    figures: Mapping[str, float] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    find_violations: Callable[["Plan"], list[str]] | None = None
+
+    @classmethod
+    def of_layout(cls, problem: Problem, layout: Layout, *, model: str = "layout") -> Self:
+        """A given layout, such as today's, valued by its expected coverage."""
+        coverage = float(problem.share @ problem.zone_coverage(layout.stations))
+        return cls(
+            problem=problem,
+            model=model,
+            layout=layout,
+            assignment=problem.likeliest_station(layout.stations),
+            objective=coverage,
+            objective_unit="expected share reached in time",
+            promised_share=coverage,
+        )
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.model}, {len(self.layout.stations)} stations, {self.status}>"
+
+    @property
+    def gap(self) -> float | None:
+        """How far the best possible plan may be, as a share of the objective or its bound."""
+        if self.bound is None:
+            return None
+        size = max(abs(self.objective), abs(self.bound))
+        return abs(self.bound - self.objective) / size if size > 1e-12 else 0.0
+
+    @property
+    def status(self) -> Literal["optimal", "feasible"]:
+        proven = self.gap is not None and self.gap <= OPTIMALITY_GAP and self.later_goals_proven
+        return "optimal" if proven else "feasible"
+
+    @property
+    def stations(self) -> dict[str, int]:
+        """Vehicles by station id."""
+        vehicles = self.layout.vehicles
+        return {self.problem.site_ids[site]: int(vehicles[site]) for site in self.layout.stations}
+
+    @cached_property
+    def zone_minutes(self) -> Floats:
+        """Typical travel from each zone's own station; NaN where it has none."""
+        times = self.problem.times
+        return times.of_assignment(times.minutes, self.assignment, fill=np.nan)
+
+    @cached_property
+    def zone_probability(self) -> Floats:
+        """P_ij from each zone's own station; 0 where it has none."""
+        return self.problem.times.of_assignment(self.problem.probability, self.assignment, fill=0.0)
+
+    @property
+    def expected_coverage(self) -> float:
+        """The share reached in time from each zone's own station, if a vehicle is free there."""
+        return float(self.problem.share @ self.zone_probability)
+
+    def check(self) -> None:
+        """Raise unless the plan meets its model's constraints, judged apart from any solver."""
+        violations = self.find_violations(self) if self.find_violations else []
+        if violations:
+            raise SolverError(
+                f"The {self.model} plan failed its check and is withheld: {listed(violations)}. "
+                "Try another solver or a longer time limit, and please report this."
+            )
+
+    def summary(self) -> str:
+        """The plan in a few lines of text."""
+        stations = self.stations
+        proof = "" if self.gap is None or self.status == "optimal" else f", gap {self.gap:.3%}"
+        width = max(map(len, [*stations, "station"]))
+        lines = [
+            f"{self.model}: {self.status} ({self.method}{proof})",
+            f"objective: {self.objective:,.8g} ({self.objective_unit})",
+            f"expected coverage within {self.problem.service.standard_minutes:g} minutes: "
+            f"{self.expected_coverage:.1%}",
+            f"{len(stations)} stations, {sum(stations.values())} vehicles",
+            f"{'station':<{width}}  vehicles",
+        ]
+        return "\n".join(lines + [f"{name:<{width}}  {n:>8}" for name, n in stations.items()])

@@ -1,0 +1,1 @@
+"""Travel-time distributions, the chance of arriving in time, and calibration."""

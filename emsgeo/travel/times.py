@@ -1,0 +1,86 @@
+"""Travel times from sites to zones, stored sparsely so that a metro area fits in memory."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emsgeo.arrays import Floats, Ints
+from emsgeo.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TravelTimes:
+    """The reachable pairs, site by site, in compressed sparse rows.
+
+    Site `j` has the pairs `start[j]:start[j + 1]`, with `zone` ascending. A missing pair is
+    unreachable, or further than that site's `cutoff_minutes`.
+    """
+
+    zone_count: int
+    start: Ints  # int64
+    zone: Ints  # int32
+    minutes: Floats  # float64; typical travel, without the delay
+    cutoff_minutes: Floats  # per site; inf where no pair was left out
+    km: Floats | None = None
+    sd_minutes: Floats | None = None  # only where each pair has a spread of its own
+
+    @classmethod
+    def from_dense(
+        cls, minutes: ArrayLike, *, km: ArrayLike | None = None, sd_minutes: ArrayLike | None = None
+    ) -> Self:
+        """From a sites × zones array, in which NaN and inf mean unreachable."""
+        table = np.asarray(minutes, dtype=float)
+        if table.ndim != 2:
+            raise InputError("The matrix needs a row for each site and a column for each zone.")
+        if (table < 0).any():
+            raise InputError("The matrix has negative times. Use NaN for an unreachable pair.")
+        reachable = np.isfinite(table)
+        return cls(
+            zone_count=table.shape[1],
+            start=np.append(0, np.cumsum(reachable.sum(axis=1))),
+            zone=np.nonzero(reachable)[1].astype(np.int32),
+            minutes=table[reachable],
+            cutoff_minutes=np.full(len(table), np.inf),
+            km=None if km is None else np.asarray(km, dtype=float)[reachable],
+            sd_minutes=None if sd_minutes is None else np.asarray(sd_minutes, float)[reachable],
+        )
+
+    @property
+    def site_count(self) -> int:
+        return len(self.start) - 1
+
+    def row(self, site: int) -> slice:
+        return slice(self.start[site], self.start[site + 1])
+
+    def pair_sites(self) -> Ints:
+        """The site of every pair."""
+        return np.repeat(np.arange(self.site_count, dtype=np.int32), np.diff(self.start))
+
+    def dense(self, values: np.ndarray, *, fill: float, sites: Ints | None = None) -> np.ndarray:
+        """Per-pair `values` as a sites × zones array, with `fill` for the missing pairs."""
+        rows = np.arange(self.site_count) if sites is None else sites
+        table = np.full((len(rows), self.zone_count), fill, dtype=values.dtype)
+        for line, site in zip(table, rows, strict=True):
+            pairs = self.row(site)
+            line[self.zone[pairs]] = values[pairs]
+        return table
+
+    def of_assignment(self, values: np.ndarray, assignment: Ints, *, fill: float) -> np.ndarray:
+        """Each zone's value for its own site; `fill` where it has none (-1) or no such pair."""
+        chosen = np.full(self.zone_count, fill, dtype=values.dtype)
+        for site in np.unique(assignment[assignment >= 0]):
+            pairs = self.row(site)
+            own = assignment[self.zone[pairs]] == site
+            chosen[self.zone[pairs][own]] = values[pairs][own]
+        return chosen
+
+    def require_reach(self, minutes: float, purpose: str, *, sites: Ints | None = None) -> None:
+        """Refuse work that would mistake a pair left out for an unreachable one."""
+        cutoff = self.cutoff_minutes if sites is None else self.cutoff_minutes[sites]
+        if (cutoff < minutes).any():
+            raise InputError(
+                f"Routes were cut off at {cutoff.min():.1f} minutes, and {purpose} needs longer "
+                "ones. Build the problem with a larger cutoff_minutes, or with none."
+            )
