@@ -51,7 +51,7 @@ class TravelTimes:
     def site_count(self) -> int:
         return len(self.start) - 1
 
-    def row(self, site: int) -> slice:
+    def row(self, site: int | np.integer) -> slice:
         return slice(self.start[site], self.start[site + 1])
 
     def pair_sites(self) -> Ints:
