@@ -1,0 +1,1 @@
+"""Layers, styles, the map and the reports."""
