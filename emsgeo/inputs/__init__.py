@@ -1,0 +1,1 @@
+"""Reading and checking the user's layers and tables, and making zones and sites from roads."""
