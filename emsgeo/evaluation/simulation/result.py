@@ -160,7 +160,10 @@ class SimulationResult:
             )
             lines.append(f"vehicles busy: {self.utilisation:.0%} of the time")
         if self.unreached:
-            lines.append(f"out of every station's reach, counted as late: {self.unreached:.1%}")
+            cause = (
+                "assigned to no centre" if self.fixed_centres else "out of every vehicle's reach"
+            )
+            lines.append(f"{cause}, counted as late: {self.unreached:.1%}")
         if self.by_class and not self.overloaded:
             shares = zip(self.by_class.names, self.by_class.on_time, strict=True)
             lines += [f"{name}: {share:.1%} on time" for name, share in shares if share >= 0]
