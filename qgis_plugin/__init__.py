@@ -1,0 +1,1 @@
+"""The QGIS plugin, and the scripts that build it."""

@@ -1,0 +1,107 @@
+"""What every algorithm shares: its place in the toolbox, and one run's feedback and errors."""
+
+from __future__ import annotations
+
+import html
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils
+from qgis.PyQt.QtCore import QCoreApplication, QThread
+from qgis.PyQt.QtGui import QIcon
+
+from .. import bundle
+from ..engine.child import Cancelled, EngineError, Listener
+
+
+class Run(Listener):
+    """One run of an algorithm: the values given, and the dialog that hears about it."""
+
+    def __init__(self, algorithm: Any, values: dict[str, Any], context: Any, feedback: Any) -> None:
+        self.algorithm = algorithm
+        self.values = values
+        self.context = context
+        self.feedback = feedback
+        self._stage = ""
+
+    def read(self, kind: str, name: str) -> Any:
+        """A parameter's value; `kind` ends the name of QGIS's method, as in parameterAsDouble."""
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context)
+
+    def new_folder(self) -> Path:
+        """An empty folder, which QGIS removes when it closes."""
+        return Path(tempfile.mkdtemp(prefix="emsgeo-", dir=QgsProcessingUtils.tempFolder()))
+
+    def cancelled(self) -> bool:
+        # Batch mode and older Model Designers run in the window's own thread, where the
+        # Cancel button would never be heard.
+        if QThread.currentThread() == QCoreApplication.instance().thread():
+            QCoreApplication.processEvents()
+        return self.feedback.isCanceled()
+
+    def count(self, done: int, total: int) -> None:
+        """Called for every feature copied, so that long copies show progress and can stop."""
+        if done % 1000 == 0:
+            if self.cancelled():
+                raise Cancelled
+            self.feedback.setProgress(100 * done / max(total, done, 1))
+
+    def progress(self, stage: str, share: float | None) -> None:
+        if stage != self._stage:
+            self._stage = stage
+            self.feedback.setProgressText(stage)
+        self.feedback.setProgress(100 * (share or 0))
+
+    def detail(self, text: str) -> None:
+        self.feedback.pushConsoleInfo(text)
+
+    def warning(self, text: str) -> None:
+        self.feedback.pushWarning(text)
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """`form` holds the id, title, group and help, as in forms.json."""
+
+    form: dict[str, Any]
+
+    def work(self, run: Run) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict:
+        try:
+            return self.work(Run(self, parameters, context, feedback))
+        except Cancelled:
+            feedback.pushInfo("Cancelled.")
+            return {}
+        except (EngineError, OSError) as error:
+            message = str(error)
+        # Raised out here, since QGIS would show the chain of tracebacks.
+        raise QgsProcessingException(message)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def name(self) -> str:
+        return self.form["id"]
+
+    def displayName(self) -> str:
+        return self.form["title"]
+
+    def groupId(self) -> str:
+        return self.form["group"]
+
+    def group(self) -> str:
+        return bundle.forms()["groups"][self.groupId()]
+
+    def icon(self) -> QIcon:
+        return QIcon(str(bundle.ICON))
+
+    def tags(self) -> list[str]:
+        return [self.name(), "ambulance", "ems", "emergency", "station", "location", "allocation"]
+
+    def shortDescription(self) -> str:
+        return html.escape(self.form["help"][0], quote=False)
+
+    def shortHelpString(self) -> str:
+        return "\n".join(html.escape(paragraph, quote=False) for paragraph in self.form["help"])

@@ -1,0 +1,136 @@
+"""The engine's place in a QGIS profile: installing it, or adopting one, and checking it."""
+
+from __future__ import annotations
+
+import re
+import sys
+from pathlib import Path
+from typing import Sequence
+
+from . import pythons
+from .child import EngineError, Listener, run_python
+
+SET_UP = 'Run "Set up engine", under emsgeo in the Processing toolbox.'
+# About how many packages pip collects; it only paces the progress bar.
+_PACKAGES = 60
+
+
+class Installation:
+    """`home` is a folder in the profile; `version` is the engine that the forms were made from."""
+
+    def __init__(self, home: Path, version: str) -> None:
+        self.version = version
+        self._environment = home / "engine"
+        self._choice = home / "python.txt"
+
+    def is_set_up(self) -> bool:
+        return self._choice.is_file()
+
+    def python(self, listener: Listener) -> Path:
+        """The interpreter that has the engine, checked."""
+        if not self.is_set_up():
+            raise EngineError(f"The emsgeo engine is not set up yet. {SET_UP}")
+        python = Path(self._choice.read_text(encoding="utf-8").strip())
+        fault = self._fault(python, listener)
+        if fault:
+            raise EngineError(f"{fault}\n{SET_UP}")
+        return python
+
+    def adopt(self, python: Path, listener: Listener) -> Path:
+        """Use an interpreter that has the engine already."""
+        fault = self._fault(python, listener)
+        if fault:
+            raise EngineError(
+                f"{fault}\nInstall emsgeo {self.version} into that Python, or leave the field "
+                "empty to have the engine installed in the QGIS profile."
+            )
+        self._choice.parent.mkdir(parents=True, exist_ok=True)
+        self._choice.write_text(str(python), encoding="utf-8")
+        return python
+
+    def install(
+        self, source: Path, extras: Sequence[str], base: Path | None, listener: Listener
+    ) -> Path:
+        """Make a new environment from `base`, or any suitable Python, and install `source`."""
+        listener.progress("Looking for Python", 0.0)
+        base = _suitable([base] if base else pythons.candidates(), listener)
+        listener.detail(f"Using {base}")
+
+        listener.progress("Making the environment", 0.03)
+        python = self._environment / (
+            "Scripts/python.exe" if sys.platform == "win32" else "bin/python"
+        )
+        if self.is_set_up() and self._choice.read_text(encoding="utf-8") == str(python):
+            self._choice.unlink()  # So that half an engine is never run.
+        made = run_python(base, ["-m", "venv", "--clear", self._environment], listener)
+        if made.code:
+            raise EngineError(
+                f"{base} could not make an environment in {self._environment}:\n"
+                f"{made.last_words()}\n{pythons.how_to_get_one()}, then set up the engine again."
+            )
+
+        _pip_install(python, f"{source}[{','.join(extras)}]", listener)
+        listener.progress("Checking the engine", 0.9)
+        loaded = run_python(python, ["-c", "import geopandas, highspy, numba, pyogrio"], listener)
+        fault = loaded.last_words() if loaded.code else self._fault(python, listener)
+        if fault:
+            raise EngineError(
+                f"The engine was installed with {base}, but does not start:\n{fault}\n"
+                f"{pythons.how_to_get_one()}, and name it under Advanced."
+            )
+        self._choice.write_text(str(python), encoding="utf-8")
+        return python
+
+    def _fault(self, python: Path, listener: Listener) -> str | None:
+        if not python.is_file():
+            return f"The emsgeo engine is missing: there is no {python}."
+        try:
+            answer = run_python(
+                python, ["-m", "emsgeo", "--version"], listener, timeout_seconds=120
+            )
+        except OSError as error:
+            return f"The emsgeo engine is broken: {python} does not start ({error})."
+        found = re.search(r"^emsgeo (\S+)$", "\n".join(answer.output), re.MULTILINE)
+        if answer.code or not found:
+            return f"{python} has no working emsgeo engine:\n{answer.last_words()}"
+        if found.group(1) != self.version:
+            return f"This plugin needs emsgeo {self.version}, but {python} has {found.group(1)}."
+        return None
+
+
+def _suitable(candidates: Sequence[Path], listener: Listener) -> Path:
+    refused = []
+    for python in candidates:
+        objection = pythons.objection(python, listener)
+        if objection is None:
+            return python
+        refused.append(f"{python}: {objection}\n")
+    raise EngineError(
+        f"The engine needs Python 3.11 or newer, and none was found.\n{''.join(refused)}"
+        f"{pythons.how_to_get_one()}, then set up the engine again."
+    )
+
+
+def _pip_install(python: Path, requirement: str, listener: Listener) -> None:
+    collected = 0
+
+    def follow(line: str) -> None:
+        nonlocal collected
+        if line.startswith("Collecting"):
+            collected += 1
+            listener.progress("Downloading packages", 0.1 + 0.5 * min(collected / _PACKAGES, 1))
+            listener.detail(" ".join(line.split()[:2]))
+        elif line.startswith("Installing collected"):
+            listener.progress("Installing packages", 0.65)
+
+    listener.progress("Downloading packages", 0.1)
+    options = ["--prefer-binary", "--no-compile", "--no-input", "--disable-pip-version-check"]
+    pip = run_python(
+        python, ["-m", "pip", "install", *options, requirement], listener, on_output=follow
+    )
+    if pip.code:
+        raise EngineError(
+            f"pip could not install the engine:\n{pip.last_words()}\n"
+            "Set-up needs the internet and 1 GB of disk. Behind a proxy, set HTTPS_PROXY under "
+            "Settings > Options > System > Environment, restart QGIS and set up the engine again."
+        )

@@ -1,0 +1,217 @@
+"""Passing what the engine wrote to Processing's outputs."""
+
+from __future__ import annotations
+
+import csv
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Iterable, Iterator, Sequence
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsFields,
+    QgsProcessingException,
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from .styling import Arrival
+from .typed_text import typed
+from .widgets import SHAPES, is_given
+
+if TYPE_CHECKING:
+    from .algorithms.base import Run
+
+_VALUES = {
+    "number": QgsProcessingOutputNumber,
+    "text": QgsProcessingOutputString,
+    "boolean": QgsProcessingOutputBoolean,
+    "path": QgsProcessingOutputFile,
+}
+_FILTERS = {".html": "HTML files (*.html)", ".json": "JSON files (*.json)"}
+
+
+def add_results(algorithm: Any, entries: Sequence[dict[str, Any]]) -> None:
+    for entry in entries:
+        named = entry["name"], entry["label"]
+        made = {"optional": True, "createByDefault": entry.get("by_default", True)}
+        if entry["type"] == "layer":
+            shape = SHAPES[entry["shape"]]
+            algorithm.addParameter(QgsProcessingParameterFeatureSink(*named, shape, **made))
+        elif entry["type"] == "file":
+            kinds = _FILTERS[Path(entry["file"]).suffix]
+            algorithm.addParameter(QgsProcessingParameterFileDestination(*named, kinds, **made))
+        else:
+            algorithm.addOutput(_VALUES[entry["type"]](*named))
+
+
+class Delivery:
+    """One run's results. What the command did not write, such as a map of a matrix, is left out."""
+
+    def __init__(self, run: Run, folder: Path) -> None:
+        self._run = run
+        self._folder = folder
+        self._arrival = Arrival()
+        self._copies: dict[Path, Path] = {}
+
+    def deliver(self, entries: Sequence[dict[str, Any]]) -> dict[str, Any]:
+        """Layers are listed from the top of the map down."""
+        ways = {"layer": self._layer, "file": self._file}
+        results = {entry["name"]: ways.get(entry["type"], self._value)(entry) for entry in entries}
+        self._run.feedback.setProgress(100)
+        return {name: value for name, value in results.items() if value is not None}
+
+    def _value(self, entry: dict[str, Any]) -> Any:
+        path = self._folder / entry["file"]
+        if not path.is_file():
+            return None
+        if entry["type"] == "path":
+            return str(path)
+        value = json.loads(path.read_text(encoding="utf-8"))
+        for key in entry["keys"]:
+            value = value.get(key) if isinstance(value, dict) else None
+        return value
+
+    def _file(self, entry: dict[str, Any]) -> str | None:
+        path = self._folder / entry["file"]
+        if not path.is_file():
+            return None
+        wanted = self._run.read("FileOutput", entry["name"])
+        if wanted and Path(wanted).resolve() != path.resolve():
+            Path(wanted).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, wanted)
+        return wanted or str(path)
+
+    def _layer(self, entry: dict[str, Any]) -> str | None:
+        if not is_given(self._run, entry["name"]):
+            return None
+        path = self._folder / entry.get("file", "")
+        table = self._folder / entry.get("table", "")
+        if path.is_file() and path.suffix != ".gpkg":
+            return self._copy_layer(entry, str(path), None)
+        if path.is_file():
+            copy = self._own_copy(path)
+            styles = _styles_by_layer(copy)
+            if entry["layer"] in styles:
+                uri = f"{copy}|layername={entry['layer']}"
+                return self._copy_layer(entry, uri, styles[entry["layer"]])
+        elif table.is_file():
+            return self._copy_table(entry, table)
+        return None
+
+    def _own_copy(self, path: Path) -> Path:
+        # QGIS keeps a file open long after reading it, and Windows could then not replace it.
+        if path not in self._copies:
+            self._copies[path] = Path(shutil.copy(path, self._run.new_folder()))
+        return self._copies[path]
+
+    def _copy_layer(self, entry: dict[str, Any], uri: str, style: str | None) -> str:
+        layer = QgsVectorLayer(uri, "", "ogr", QgsVectorLayer.LayerOptions(False))
+        if not layer.isValid():
+            raise QgsProcessingException(f"QGIS cannot open {uri}.")
+        keys = layer.dataProvider().pkAttributeIndexes()
+        kept = [index for index in range(len(layer.fields())) if index not in keys]
+        fields = QgsFields()
+        for index in kept:
+            fields.append(layer.fields().at(index))
+
+        def features() -> Iterator[Any]:
+            for feature in layer.getFeatures():
+                values = feature.attributes()
+                feature.setAttributes([values[index] for index in kept])
+                yield feature
+
+        layout = fields, layer.wkbType(), layer.crs()
+        return self._fill(entry, layout, features(), layer.featureCount(), style)
+
+    def _copy_table(self, entry: dict[str, Any], path: Path) -> str:
+        names = next(_csv_rows(path, header=True))
+        numeric = {index for index, name in enumerate(names) if not _holds_ids(name)}
+        total = 0
+        for total, row in enumerate(_csv_rows(path), 1):
+            self._run.count(total, 0)
+            numeric = {index for index in numeric if _is_number(row[index])}
+        # Field types are spelt differently in Qt 5 and Qt 6, but alike in a layer's address.
+        kinds = QgsVectorLayer("None?field=t:string(0)&field=n:double", "", "memory").fields()
+        fields = QgsFields()
+        for index, name in enumerate(names):
+            field = kinds.at(int(index in numeric))
+            field.setName(name)
+            fields.append(field)
+
+        def features() -> Iterator[Any]:
+            for row in _csv_rows(path):
+                feature = QgsFeature(fields)
+                feature.setAttributes(
+                    [
+                        (float(cell) if index in numeric else cell) if cell else None
+                        for index, cell in enumerate(row)
+                    ]
+                )
+                yield feature
+
+        layout = fields, QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
+        return self._fill(entry, layout, features(), total, None)
+
+    def _fill(
+        self,
+        entry: dict[str, Any],
+        layout: tuple[Any, Any, Any],
+        features: Iterable[Any],
+        total: int,
+        style: str | None,
+    ) -> str:
+        run, name = self._run, entry["name"]
+        run.progress("Passing the layers to QGIS", 0.0)
+        sink, destination = run.algorithm.parameterAsSink(run.values, name, run.context, *layout)
+        if sink is None:
+            raise QgsProcessingException(run.algorithm.invalidSinkError(run.values, name))
+        for count, feature in enumerate(features, 1):
+            run.count(count, total)
+            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                raise QgsProcessingException(
+                    f"{entry['label']} could not be written to {destination}: {sink.lastError()}"
+                )
+        if run.context.willLoadLayerOnCompletion(destination):
+            details = run.context.layerToLoadOnCompletionDetails(destination)
+            self._arrival.expect(details, style, entry.get("look"), layout[0].names())
+        return destination
+
+
+def _styles_by_layer(geopackage: Path) -> dict[str, str | None]:
+    """Every layer of the file, with its default style if it has one."""
+    with closing(sqlite3.connect(str(geopackage))) as database:
+        found = dict(database.execute("SELECT table_name, NULL FROM gpkg_contents"))
+        if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'layer_styles'").fetchall():
+            styles = "SELECT f_table_name, styleQML FROM layer_styles WHERE useAsDefault"
+            found.update(row for row in database.execute(styles) if row[0] in found)
+    return found
+
+
+def _csv_rows(path: Path, *, header: bool = False) -> Iterator[list[str]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = csv.reader(file)
+        if not header:
+            next(rows)
+        yield from rows
+
+
+def _holds_ids(column: str) -> bool:
+    words = column.lower().split("_")
+    return words[-1] == "id" or words[0] in ("station", "district", "name")
+
+
+def _is_number(cell: str) -> bool:
+    is_code = cell[:1] == "0" and cell[1:2].isdigit()
+    return not cell or (type(typed(cell, "number")) in (int, float) and not is_code)

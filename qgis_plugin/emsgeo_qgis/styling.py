@@ -1,0 +1,111 @@
+"""Styling and stacking result layers as they arrive in the project."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from typing import Any, Sequence
+
+from qgis.core import (
+    QgsClassificationQuantile,
+    QgsFillSymbol,
+    QgsGradientColorRamp,
+    QgsGraduatedSymbolRenderer,
+    QgsLineSymbol,
+    QgsMarkerSymbol,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsSingleSymbolRenderer,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtXml import QDomDocument
+
+# QGIS calls a post-processor after the algorithm is gone, and only while Python still holds it.
+_waiting: deque[Any] = deque(maxlen=2000)
+
+
+class Arrival:
+    """The layers of one run, which stack in the order in which they are expected."""
+
+    def __init__(self) -> None:
+        self._expected = 0
+        self._loaded: dict[int, str] = {}
+
+    def expect(
+        self, details: Any, style: str | None, look: dict[str, str] | None, fields: Sequence[str]
+    ) -> None:
+        """`style` is the engine's QML; `look` describes a layer for which it has none."""
+        self._expected += 1
+        details.layerSortKey = 100 - self._expected  # QGIS 3.32 and later stack by this.
+        _waiting.append(_Finisher(self, self._expected, style, look, fields))
+        details.setPostProcessor(_waiting[-1])
+
+    def stack(self, rank: int, layer: Any, project: Any) -> None:
+        """Move a new layer to its place among the run's others, for older versions of QGIS."""
+        self._loaded[rank] = layer.id()
+        root = project.layerTreeRoot()
+        node = root.findLayer(layer.id())
+        if node is None:
+            return
+        group = node.parent()
+        siblings = group.children()
+        nodes = {other: root.findLayer(layer_id) for other, layer_id in self._loaded.items()}
+        places = {other: siblings.index(n) for other, n in nodes.items() if n in siblings}
+        above = [place + 1 for other, place in places.items() if other < rank]
+        below = [place for other, place in places.items() if other > rank]
+        if max(above, default=0) > places[rank] or min(below, default=len(siblings)) < places[rank]:
+            group.insertChildNode(max(above) if above else min(below), node.clone())
+            group.removeChildNode(node)
+
+
+class _Finisher(QgsProcessingLayerPostProcessorInterface):
+    def __init__(
+        self,
+        arrival: Arrival,
+        rank: int,
+        style: str | None,
+        look: dict[str, str] | None,
+        fields: Sequence[str],
+    ) -> None:
+        super().__init__()
+        self._arrival, self._rank = arrival, rank
+        self._style, self._look, self._fields = style, look, fields
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        if self._style:
+            document = QDomDocument()
+            document.setContent(_with_shortened_names(self._style, self._fields, layer))
+            layer.importNamedStyle(document)
+        elif self._look:
+            layer.setRenderer(_input_renderer(layer, self._look))
+        layer.emitStyleChanged()
+        layer.triggerRepaint()
+        if context.project() is not None:
+            self._arrival.stack(self._rank, layer, context.project())
+
+
+def _with_shortened_names(style: str, written: Sequence[str], layer: Any) -> str:
+    """The style, for a shapefile that has cut the fields' names to ten characters."""
+    for name, stored in zip(written, layer.fields().names()[-len(written) :]):
+        if name != stored and name.isidentifier() and stored.isidentifier():
+            style = re.sub(rf"\b{name}\b", stored, style)
+    return style
+
+
+def _input_renderer(layer: Any, look: dict[str, str]) -> Any:
+    """A quiet look for roads, zones and sites, which lie under a plan."""
+    if look["as"] == "roads":
+        line = QgsLineSymbol.createSimple({"color": "#8c8c8c", "width": "0.15"})
+        return QgsSingleSymbolRenderer(line)
+    marker = {"color": look.get("colour", "#404040"), "outline_color": "white", "size": "2"}
+    if look["as"] == "points":
+        return QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker))
+    renderer = QgsGraduatedSymbolRenderer(look["by"])
+    symbol = QgsMarkerSymbol.createSimple(marker)
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        symbol = QgsFillSymbol.createSimple({"outline_color": "white", "outline_width": "0.1"})
+    renderer.setSourceSymbol(symbol)
+    renderer.setSourceColorRamp(QgsGradientColorRamp(QColor("#f0f0f0"), QColor("#9e9ac8")))
+    renderer.setClassificationMethod(QgsClassificationQuantile())
+    renderer.updateClasses(layer, 5)
+    return renderer
