@@ -1,7 +1,7 @@
 """The [demand] and [sites] sections of a study, and the options that every table shares."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import model_validator
 
@@ -12,6 +12,7 @@ DecimalMark = Literal[".", ","]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 RasterValues = Literal["counts", "density"]
 
+FAR_METRES = 500.0
 MAX_SNAP_METRES = 5000.0
 MAX_ZONES = 3000
 MAX_SITES = 300
@@ -165,3 +166,11 @@ class SitesSettings(TableSettings):
     def _columns_have_a_source(self) -> Self:
         self._refuse_without_source()
         return self
+
+
+Section = TypeVar("Section", bound=TableSettings)
+
+
+def settings_for(section: type[Section], *, crs: Any = None, **options: Any) -> Section:
+    """Check a function's keywords as the study file's are. Its source is passed separately."""
+    return section(source=Path(), crs=crs.to_wkt() if hasattr(crs, "to_wkt") else crs, **options)

@@ -1,0 +1,144 @@
+"""An opened layer or table: its columns by name, and its rows as the user numbers them."""
+
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from emsgeo.arrays import Ints
+from emsgeo.errors import InputError, suggestion
+
+Source = str | os.PathLike[str] | pd.DataFrame
+
+# Spreadsheets and web pages leave no-break and zero-width spaces around values.
+PADDING = " \t\n\r\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_ROWS_NAMED = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Table:
+    """Columns from a text file are text; those of other formats keep their types."""
+
+    label: str
+    frame: pd.DataFrame
+    rows: Ints
+    geometry: gpd.GeoSeries | None = None
+    decimal: str | None = None  # the user's choice of decimal mark
+    delimiter: str | None = None  # of a text file
+    counter: str | None = None  # a column in which the format merely numbers its rows
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def find(self, *names: str) -> str | None:
+        """The column with the first of these names, whatever its case, accents and spacing."""
+        by_folded: dict[str, list[str]] = {}
+        for column in self.names:
+            by_folded.setdefault(folded(column), []).append(column)
+        for name in names:
+            if name in self.frame.columns:
+                return name
+            alike = by_folded.get(folded(name), []) if folded(name) else []
+            if len(alike) > 1:
+                raise InputError(
+                    f'{self.label}: both "{alike[0]}" and "{alike[1]}" could be the column '
+                    f'"{name}". Give the exact name, or rename one of them.'
+                )
+            if alike:
+                return alike[0]
+        return None
+
+    def column(self, name: str) -> str:
+        """As `find`, for a column that must be there."""
+        found = name if name in self.frame.columns else self.find(name)
+        if found is None:
+            hint = suggestion(name, self.names) if self.names else "It has no columns at all."
+            raise InputError(f'{self.label} has no column "{name}". {hint}')
+        return found
+
+    def text(self, name: str) -> pd.Series:
+        """A column as trimmed text, with "" where it is empty."""
+        return as_text(self.frame[self.column(name)])
+
+    def name_rows(self, mask: Any, column: str | None = None) -> str:
+        """The chosen rows for a message, each with its value in `column`."""
+        positions = np.flatnonzero(mask)
+        shown = positions[:_ROWS_NAMED]
+        names = [str(row) for row in self.rows[shown]]
+        if column is not None:
+            values = as_text(self.frame[self.column(column)].iloc[shown])
+            names = [
+                f'{row} ("{value[:40]}")' if value else row
+                for row, value in zip(names, values, strict=True)
+            ]
+        more = f" and {len(positions) - len(shown):,} more" if len(positions) > len(shown) else ""
+        return f"{'row' if len(positions) == 1 else 'rows'} {', '.join(names)}{more}"
+
+    def take(self, chosen: Any) -> "Table":
+        """The rows of a mask, or those at some positions."""
+        positions = np.arange(len(self))[np.asarray(chosen)]
+        geometry = self.geometry
+        return replace(
+            self,
+            frame=self.frame.iloc[positions].reset_index(drop=True),
+            rows=self.rows[positions],
+            geometry=None if geometry is None else geometry.iloc[positions].reset_index(drop=True),
+        )
+
+
+def name_words(name: str) -> list[str]:
+    """The lower-case words of a column's name, without accents: "zoneId" gives zone, id."""
+    plain = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    letters = re.sub("[\u0300-\u036f]", "", plain).casefold()
+    # Marks belong to their word in Indic and Thai scripts; a share is not its count.
+    kept = (c if c == "%" or unicodedata.category(c)[0] in "LMN" else " " for c in letters)
+    return "".join(kept).split()
+
+
+def folded(name: str) -> str:
+    return "".join(name_words(name))
+
+
+def cell_text(value: Any) -> str:
+    """One value as text. A whole number has no ".0", whichever type it was stored in."""
+    if isinstance(value, str):
+        return value.strip(PADDING)
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    if isinstance(values.dtype, pd.StringDtype):
+        return values.astype("str").fillna("").str.strip(PADDING)
+    if values.dtype.kind in "iuM":
+        return values.astype("str").fillna("")
+    return pd.Series([cell_text(value) for value in values.array], values.index, dtype="str")
+
+
+def distinct_names(names: Iterable[Any]) -> list[str]:
+    """Trimmed column names. Repeats are numbered, so that neither is taken for the other."""
+    texts = [cell_text(name) or f"column {place}" for place, name in enumerate(names, 1)]
+    repeats, taken = Counter(texts), set(texts)
+    distinct = []
+    for text in texts:
+        name, number = text, 0
+        while repeats[text] > 1 and name in taken:
+            number += 1
+            name = f"{text} ({number})"
+        taken.add(name)
+        distinct.append(name)
+    return distinct
