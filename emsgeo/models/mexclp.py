@@ -1,0 +1,114 @@
+"""Daskin's maximum expected covering location problem, with chances of arriving in time."""
+
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from emsgeo.arrays import Floats
+from emsgeo.errors import InputError
+from emsgeo.layout import UNTYPED
+from emsgeo.models.stationing import StationingModel, fleet_busy_fraction
+from emsgeo.parameters import option
+from emsgeo.plan import Plan
+from emsgeo.problem import Problem
+from emsgeo.solvers.deadline import Deadline
+from emsgeo.solvers.expected_cover import ExpectedCover, most_expected_cover
+from emsgeo.travel.model import TravelModel
+
+
+class MEXCLP(StationingModel):
+    """Places a fleet for the most weight reached in time, when any vehicle may be busy."""
+
+    name: ClassVar[str] = "mexclp"
+    title: ClassVar[str] = "Maximum expected coverage (MEXCLP)"
+    choose_when: ClassVar[str] = (
+        "The fleet is fixed, stations back each other up, and you want the most calls in time."
+    )
+    objective_unit: ClassVar[str] = "expected covered weight"
+
+    vehicles: int = option(..., "How many vehicles to place.", ge=1)
+    busy_fraction: float | None = option(
+        None,
+        "The share of the time that a vehicle is busy. By default, the load over the fleet.",
+        ge=0,
+        lt=1,
+    )
+    coverage: Literal["probability", "standard"] = option(
+        "probability",
+        "Count a vehicle by its chance of arriving in time, or in full if it is within the "
+        "standard. on_time_probability implies the second.",
+        advanced=True,
+    )
+    min_probability: float = option(
+        0.0, "A smaller chance of arriving in time counts as none.", ge=0, le=1, advanced=True
+    )
+
+    @model_validator(mode="after")
+    def _one_cut(self) -> Self:
+        if self.min_probability and not self._by_chance:
+            raise InputError(
+                'min_probability has no effect with on_time_probability or coverage = "standard". '
+                "Leave one of them out."
+            )
+        return self
+
+    @property
+    def fleet(self) -> dict[str, int]:
+        return {UNTYPED: self.vehicles}
+
+    def reach_minutes(self, travel: TravelModel, standard_minutes: float) -> float:
+        if self._by_chance:
+            return travel.reach_minutes(standard_minutes, self.min_probability)
+        return super().reach_minutes(travel, standard_minutes)
+
+    def _solve(self, problem: Problem) -> Plan:
+        deadline = Deadline.after(self.time_limit_seconds)
+        busy = self._busy(problem)
+        cover = ExpectedCover.of(problem.times, self._chance(problem), problem.weight, busy)
+        best = cover.zone_coverage(self._room(problem, self.vehicles)[None])
+        placement = self._placement(problem, self.vehicles, best)
+        placed = most_expected_cover(cover, placement, deadline, **self._effort)
+        layout = self._layout(problem, placed)
+        coverage = cover.zone_coverage(layout.counts)
+        objective = cover.value(layout.counts)
+        return self._plan(
+            problem,
+            layout=layout,
+            assignment=problem.likeliest_station(layout.stations),
+            objective=objective,
+            bound=self._settled_bound(placed.bound, objective),
+            method=placed.method,
+            promised_share=objective / float(problem.weight.sum()),
+            zone_columns={
+                "vehicles_in_reach": self._vehicles_in_reach(problem, layout.vehicles),
+                "coverage_when_busy": coverage,
+            },
+            figures={"utilisation": busy},
+        )
+
+    @property
+    def _by_chance(self) -> bool:
+        return self.coverage == "probability" and self.on_time_probability is None
+
+    def _busy(self, problem: Problem) -> float:
+        if self.busy_fraction is not None:
+            return self.busy_fraction
+        return fleet_busy_fraction(problem, self.vehicles)
+
+    def _chance(self, problem: Problem) -> Floats:
+        if self._by_chance:
+            return np.where(problem.probability >= self.min_probability, problem.probability, 0.0)
+        return 1.0 * problem.in_reach(on_time_probability=self.on_time_probability)
+
+    def _violations(self, plan: Plan) -> list[str]:
+        return self._misvalued(plan, float(plan.problem.weight @ self._zone_coverage(plan)))
+
+    def _zone_coverage(self, plan: Plan) -> Floats:
+        # The k-th best vehicle goes when it is free and all the better ones are busy.
+        problem, layout = plan.problem, plan.layout
+        table = problem.times.dense(self._chance(problem), fill=0.0, sites=layout.stations)
+        by_vehicle = np.repeat(table, layout.vehicles[layout.stations], axis=0)
+        busy = self._busy(problem)
+        goes = (1 - busy) * busy ** np.arange(len(by_vehicle))
+        return goes @ np.sort(by_vehicle, axis=0)[::-1]

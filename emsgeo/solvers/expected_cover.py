@@ -1,0 +1,239 @@
+"""Expected coverage when every vehicle is busy with the same chance, and its exact search.
+
+A zone's sites are ranked by their chance P of arriving in time, and the first free vehicle goes.
+With n(l) vehicles at the first l sites, the zone's coverage is Σ (P(l) − P(l+1)) (1 − q^n(l)).
+That is concave in the vehicles, so tangent planes bound it from above, and a small program over
+such planes replaces the textbook's variable for every zone, site and rank.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.plan import OPTIMALITY_GAP
+from emsgeo.solvers.deadline import Deadline
+from emsgeo.solvers.placement import Placed, Placement
+from emsgeo.solvers.placement_search import search
+from emsgeo.solvers.program import Program
+from emsgeo.travel.times import TravelTimes
+
+_MOST_PAIRS_FOR_EXACT = 2_000_000
+_MOST_GROUPS = 150
+_MOST_RELAXED_ROUNDS = 60
+_SCALE = 128  # of a plane's row, so that the solver's tolerance is far below ours
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExpectedCover:
+    """Zones × ranks; a zone with fewer sites is padded with steps of 0."""
+
+    site: Ints
+    step: Floats  # P at this rank less P at the next
+    weight: Floats
+    busy: float
+    site_count: int
+
+    @classmethod
+    def of(cls, times: TravelTimes, chance: Floats, weight: Floats, busy: float) -> Self:
+        pairs = np.flatnonzero(chance > 0)
+        pairs = pairs[np.lexsort((-chance[pairs], times.zone[pairs]))]
+        zone = times.zone[pairs]
+        rank = np.arange(len(pairs)) - np.searchsorted(zone, zone)
+        shape = (times.zone_count, rank.max(initial=0) + 1)
+        site, ranked = np.zeros(shape, dtype=np.intp), np.zeros(shape)
+        site[zone, rank], ranked[zone, rank] = times.pair_sites()[pairs], chance[pairs]
+        step = -np.diff(ranked, axis=1, append=0.0)
+        return cls(site=site, step=step, weight=weight, busy=busy, site_count=times.site_count)
+
+    @property
+    def zone_count(self) -> int:
+        return len(self.weight)
+
+    @property
+    def work(self) -> int:
+        return 20 * self.step.size
+
+    def value(self, counts: Ints) -> float:
+        return float((self.weight * self.zone_coverage(counts)).sum())
+
+    def zone_coverage(self, counts: Ints) -> Floats:
+        return (self.step * (1 - self._all_busy(self._ahead(counts)))).sum(axis=1)
+
+    def unmet(self, counts: Ints) -> Bools:
+        return np.zeros(self.zone_count, dtype=bool)
+
+    def look(
+        self, counts: Ints, emphasis: Floats, patience: float | None = None
+    ) -> tuple[float, Floats]:
+        weight = self.weight * emphasis
+        missed = _from_each_rank_on(self.step * self._all_busy(self._ahead(counts)))
+        score = (weight * (self.step.sum(axis=1) - missed[:, 0])).sum()
+        missed *= (1 - self.busy) * weight[:, None]
+        return float(score), np.bincount(self.site.ravel(), missed.ravel(), self.site_count)[None]
+
+    def planes(self, point: np.ndarray, group: Ints, share: Floats) -> tuple[Floats, Floats]:
+        """For each group of zones, a plane over its mean coverage that touches it at `point`.
+
+        Between whole numbers of vehicles, coverage is taken along the straight line.
+        """
+        whole = np.floor(self._ahead(point) + _SLACK).astype(np.intp)
+        step, all_busy = self.step * share[:, None], self._all_busy(whole)
+        slope = (1 - self.busy) * all_busy
+        height = np.bincount(group, (step * (1 - all_busy - slope * whole)).sum(axis=1))
+        cell = (group[:, None] * self.site_count + self.site).ravel()
+        size = len(height) * self.site_count
+        slopes = np.bincount(cell, _from_each_rank_on(step * slope).ravel(), size)
+        return height, slopes.reshape(len(height), self.site_count)
+
+    def _ahead(self, counts: np.ndarray) -> np.ndarray:
+        return counts[0][self.site].cumsum(axis=1)
+
+    def _all_busy(self, vehicles: Ints) -> Floats:
+        return (self.busy ** np.arange(vehicles[:, -1].max() + 1))[vehicles]
+
+
+def _from_each_rank_on(values: Floats) -> Floats:
+    sums = np.empty_like(values)
+    np.cumsum(values[:, ::-1], axis=1, out=sums[:, ::-1])
+    return sums
+
+
+class _Planes:
+    """The planes found so far, and the program over them."""
+
+    def __init__(self, cover: ExpectedCover, placement: Placement) -> None:
+        self.cover, self.placement = cover, placement
+        self.group = _groups(cover, placement)
+        self.weight = np.bincount(self.group, cover.weight)
+        self.share = cover.weight / np.where(self.weight > 0, self.weight, 1.0)[self.group]
+        self.most = np.bincount(self.group, self.share * cover.step.sum(axis=1))
+        self.owner = np.zeros(0, dtype=np.intp)
+        self.height = np.zeros(0)
+        self.slopes = np.zeros((0, cover.site_count))
+
+    def add(self, point: np.ndarray) -> bool:
+        """Add the planes at `point` that lower the estimate there. False if none does."""
+        height, slopes = self.cover.planes(point, self.group, self.share)
+        new = np.flatnonzero(height + slopes @ point[0] < self._estimate(point) - _SLACK)
+        self.owner = np.append(self.owner, new)
+        self.height = np.append(self.height, height[new])
+        self.slopes = np.vstack([self.slopes, slopes[new]])
+        return bool(len(new))
+
+    def forget_far_from(self, point: Floats) -> None:
+        above = self.height + self.slopes @ point[0] - self._estimate(point)[self.owner]
+        near = above < 0.003
+        self.owner, self.height = self.owner[near], self.height[near]
+        self.slopes = self.slopes[near]
+
+    def solve(
+        self, deadline: Deadline, best: Ints | None, *, relaxed: bool, seed: int, solver: str
+    ) -> tuple[Floats | None, float, bool]:
+        """The program's best point, its bound, and whether it is infeasible."""
+        program = Program(maximise=True)
+        variables = self.placement.add_to(program)
+        covered = program.add_variables(len(self.most), upper=self.most, objective=self.weight)
+        # A slope too small for the solver becomes height, so that the plane still bounds.
+        tiny = self.slopes < 1e-9
+        vehicles = sum(self.placement.fleet or ())
+        height = self.height + vehicles * (self.slopes * tiny).max(axis=1, initial=0.0)
+        rows, sites = np.nonzero(~tiny)
+        program.add_constraints(
+            len(self.owner),
+            (np.arange(len(self.owner)), covered[self.owner], _SCALE),
+            (rows, variables.vehicles[0, sites], -_SCALE * self.slopes[rows, sites]),
+            upper=_SCALE * height,
+        )
+        if self.placement.floor is not None:
+            self.placement.floor.add_to(program, np.arange(len(self.group)), covered[self.group])
+        start = None
+        if best is not None and not relaxed:
+            start = [*variables.start(best), (covered, self._estimate(best))]
+        outcome = program.solve(deadline, solver=solver, seed=seed, start=start, relaxed=relaxed)
+        point = None if outcome.values is None else outcome.values[variables.vehicles]
+        return point, outcome.bound, outcome.infeasible
+
+    def _estimate(self, point: np.ndarray) -> Floats:
+        estimate = self.most.copy()
+        np.minimum.at(estimate, self.owner, self.height + self.slopes @ point[0])
+        return estimate
+
+
+def _groups(cover: ExpectedCover, placement: Placement) -> Ints:
+    """Zones that share planes: neighbours, and never from two districts under a floor."""
+    if cover.zone_count <= _MOST_GROUPS:
+        return np.arange(cover.zone_count)
+    first = cover.site[:, 0]
+    busiest = np.argsort(-np.bincount(first, minlength=cover.site_count), kind="stable")
+    leads = np.isin(cover.site, busiest[:_MOST_GROUPS])
+    leader = cover.site[np.arange(cover.zone_count), leads.argmax(axis=1)]
+    district = 0 if placement.floor is None else placement.floor.district
+    return np.unique(leader + cover.site_count * district, return_inverse=True)[1]
+
+
+def most_expected_cover(
+    cover: ExpectedCover,
+    placement: Placement,
+    deadline: Deadline,
+    *,
+    method: str,
+    seed: int,
+    solver: str,
+) -> Placed:
+    """The placement with the greatest expected coverage, and an upper bound."""
+    exact = method == "exact" or (method == "auto" and cover.step.size <= _MOST_PAIRS_FOR_EXACT)
+    best = search(cover, placement, deadline.part(0.4), seed=seed, rounds=3 if exact else 60)
+    exact = exact or (best is None and method == "auto")
+    value = -np.inf if best is None else cover.value(best)
+    planes = _Planes(cover, placement)
+    bound = _first_bound(cover, placement, best)
+    centre: np.ndarray = np.zeros(placement.shape) if best is None else best
+    planes.add(centre)
+    relaxed, turn = True, 0
+    while bound > value + abs(value) * OPTIMALITY_GAP / 2 or best is None:
+        point, proven, infeasible = planes.solve(
+            deadline, best, relaxed=relaxed, seed=seed, solver=solver
+        )
+        if point is None:
+            return Placed(best, bound, "exact" if exact else "heuristic", infeasible)
+        stalled, bound = proven > bound * (1 - 1e-6), min(bound, proven)
+        counts = np.rint(point).astype(np.int64)
+        whole = np.abs(point - counts).max() < 1e-6
+        if whole and _allowed(cover, placement, counts) and cover.value(counts) > value:
+            best, value = counts, cover.value(counts)
+        if relaxed:
+            turn += 1
+            if not stalled:
+                planes.forget_far_from(point)
+            # Planes taken on the way to the program's point settle it sooner than its own alone.
+            centre = (centre + point) / 2
+            planes.add(centre)
+        learnt = planes.add(point)
+        if relaxed and (not learnt or (stalled and turn > 5) or turn >= _MOST_RELAXED_ROUNDS):
+            relaxed = False
+            if not exact:
+                break
+            if best is not None:
+                planes.add(best)
+        elif not learnt:
+            break
+    return Placed(best, bound, "exact" if exact else "heuristic")
+
+
+def _first_bound(cover: ExpectedCover, placement: Placement, counts: Ints | None) -> float:
+    """A bound that needs no solver: no vehicle adds more than the best one would add now."""
+    vehicles = sum(placement.fleet or ())
+    ceiling = float(cover.weight @ cover.step.sum(axis=1)) * (1 - cover.busy**vehicles)
+    if counts is None:
+        return ceiling
+    score, gains = cover.look(counts, np.ones(cover.zone_count))
+    return min(ceiling, score + vehicles * gains.max())
+
+
+def _allowed(cover: ExpectedCover, placement: Placement, counts: Ints) -> bool:
+    floor = placement.floor
+    under = floor is not None and floor.missing(cover.zone_coverage(counts)).any()
+    return not under and not placement.shortfall(counts)
