@@ -143,6 +143,7 @@ def _read_zones(table: Table, settings: DemandSettings, positions_optional: bool
         weight=weight,
         calls_per_hour=settings.calls_per_hour,
         districts=districts,
+        from_calls=bool(call_column),
         **position_fields(located, lonlat),
     )
 

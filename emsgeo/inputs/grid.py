@@ -78,7 +78,7 @@ def _weighted_points(
         far = f" ({(~served).sum():,} more are over {FAR_METRES:g} m from a street, and left out)"
         warn(f"{opening} the {served.sum():,} buildings{'' if served.all() else far}. {closing}")
         return buildings[served], np.ones(served.sum()), "buildings"
-    reason = f", since buildings are mapped along only {share:.0%} of it" if served.any() else ""
+    reason = ", since too few of the buildings are mapped" if served.any() else ""
     warn(f"{opening} street length{reason}. {closing}")
     return streets.xy[inside], streets.km[inside], "street_km"
 
@@ -107,6 +107,7 @@ def gather_points(demand: Demand, cell_metres: float) -> Demand:
         zones,
         calls_per_hour=demand.calls_per_hour,
         districts=demand.districts and tuple(demand.districts[row] for row in central),
+        from_calls=demand.from_calls,
         xy_columns=demand.xy_columns,
         crs_assumed=demand.crs_assumed,
     )

@@ -35,6 +35,7 @@ class Demand(Places):
     weight: Floats
     calls_per_hour: float | None = None
     districts: tuple[str, ...] | None = None
+    from_calls: bool = False  # read from a call log
     # When polygons were spread over their streets: the polygons, and the one each point is in.
     parent: "Demand | None" = None
     parent_row: Ints | None = None

@@ -24,6 +24,7 @@ _SWAPPED = "latitude and longitude swapped"
 _SIGN_LOST = "wrong sign"
 _TOO_FAR = "too far from the roads"
 _FAR = "far from the roads"
+_STRAY_CALLS = 0.01
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,11 @@ def _diagnose(places: Places, network: "Network", metres: Floats, limit: float) 
     # Where latitude and longitude are alike, as in Cairo, swapped points may stay within the limit.
     all_nearer = len(far) * 2 > len(places) > 2 and (swapped < FAR_METRES / 2).all()
     reasons[far[(beyond & (swapped < np.minimum(limit, metres[far] / 2))) | all_nearer]] = _SWAPPED
+    if isinstance(places, Demand) and places.from_calls:
+        # Every real log has a few calls out of the area. They are no reason to refuse it.
+        strays = far[beyond]
+        if places.weight[strays].sum() <= _STRAY_CALLS * places.weight.sum():
+            reasons[strays[reasons[strays] == _TOO_FAR]] = _FAR
     reasons[far[(abs(own) < 1e-3).all(axis=1) | ~lonlat.any(axis=1)]] = _AT_ORIGIN
     return reasons
 
