@@ -43,6 +43,8 @@ class BarChart:
     value_label: str
     percent: bool = False
     marks: Mapping[str, float] = field(default_factory=dict)
+    # A line over upright bars, on an axis of its own from 0 to 100%.
+    cumulative: Series | None = None
     note: str = ""
 
 
@@ -51,8 +53,10 @@ class Column:
     """How a column reads on the page; the CSV and xlsx keep its name and its full values."""
 
     heading: str
-    # A format specification such as ".1%" or ",.0f"; "points" shows a change in a share.
+    # A format specification such as ".1%" or ",.0f"; "points" shows a change in a share,
+    # and "s" is for figures that are already text.
     format: str = ""
+    bar: bool = False  # draw a share as a bar beside its figure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,6 +67,7 @@ class Table:
     title: str
     rows: pd.DataFrame
     columns: Mapping[str, Column] | None = None  # those shown on the page; None shows all
+    page_rows: pd.DataFrame | None = None  # shown in place of `rows`, where formats go by row
     most_rows: int = 40  # on the page; 0 keeps the table off it
     note: str = ""
 
@@ -82,9 +87,28 @@ class Headline:
 
 
 @dataclass(frozen=True)
+class Pin:
+    """A station on a picture; `left` and `top` are shares of its width and height."""
+
+    left: float
+    top: float
+    status: str
+    text: str
+    label: str = ""
+    side: str = "right"  # where the label stands
+
+
+@dataclass(frozen=True, kw_only=True)
 class Picture:
+    """A still map."""
+
     title: str
     png: bytes
+    pins: Sequence[Pin]
+    scale_bar: tuple[str, float]  # its length in words, and as a share of the width
+    legend_title: str
+    legend: Sequence[tuple[str, str]]  # a colour and its label
+    pin_legend: Sequence[tuple[str, str]]  # a status and its label
     note: str = ""
 
 

@@ -1,0 +1,187 @@
+"""The report's account of what changes from today, and of what one more station would buy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from emsgeo.output import verdict
+from emsgeo.output.findings import Findings
+from emsgeo.output.palette import NOTICEABLE_CHANGE
+from emsgeo.output.parts import Column, Heading, Part, Table
+from emsgeo.output.picture import picture_of
+from emsgeo.output.rows import change_rows, district_rows
+from emsgeo.output.scene import Scene
+from emsgeo.output.words import MISSING, counted, joined, percent, points, shown, signed
+from emsgeo.plan import Plan
+
+
+@dataclass(frozen=True)
+class _Measure:
+    name: str
+    today: float | None
+    plan: float | None
+    format: str
+
+    def in_words(self) -> tuple[str, str, str, str]:
+        change = MISSING
+        if self.today is not None and self.plan is not None:
+            difference = self.plan - self.today
+            decimals = int(self.format[-2])
+            change = points(difference) if "%" in self.format else signed(difference, decimals)
+        return self.name, shown(self.today, self.format), shown(self.plan, self.format), change
+
+
+def changes_from_today(findings: Findings, before: Plan) -> Iterator[Part]:
+    rows = change_rows(findings)
+    yield Heading("What changes from today")
+    yield _station_changes(findings, rows)
+    measures = list(_measures(findings, before))
+    texts = ["measure", "today_text", "plan_text", "change_text"]
+    words = pd.DataFrame([measure.in_words() for measure in measures], columns=texts)
+    figures = pd.DataFrame(
+        [(measure.name, measure.today, measure.plan) for measure in measures],
+        columns=["measure", "today", "plan"],
+    ).astype({"today": float, "plan": float})
+    headings = [Column("Measure"), *(Column(name, "s") for name in ("Today", "Plan", "Change"))]
+    yield Table(
+        name="comparison",
+        title="Today against the plan",
+        rows=figures.assign(change=figures["plan"] - figures["today"]),
+        page_rows=words,
+        columns=dict(zip(texts, headings, strict=True)),
+        note=_comparison_note(findings),
+    )
+    yield Table(name="changes", title="Stations", rows=rows, most_rows=0)
+
+
+def gains_and_losses(
+    findings: Findings, before: Plan, scene: Scene | None, unit: str | None
+) -> Iterator[Part]:
+    problem = findings.plan.problem
+    change = findings.after.zone_probability - before.zone_probability
+    kind, districts = district_rows(findings)
+
+    def account(chosen: np.ndarray, column: str, verb: str) -> str:
+        weight = problem.weight[chosen].sum()
+        if not weight:
+            return f"Nowhere does it {verb} by that much."
+        who = f"{percent(weight / problem.weight.sum())} of demand"
+        if unit:
+            who = f"{weight:,.0f} {unit} ({percent(weight / problem.weight.sum())})"
+        amounts = (districts[column] * districts["weight"]).set_axis(districts["district"])
+        most = amounts[amounts >= weight / 10].nlargest(3)
+        where = ""
+        if kind == "district" and len(most):
+            mostly = "most of all" if most.sum() < 0.999 * weight else "all"
+            where = f", {mostly} in {joined(most.index.tolist())}"
+        return f"It {verb}s by that much for {who}{where}."
+
+    yield Heading("Who gains and who loses")
+    yield (
+        f"A place gains or loses when its chance of arrival {verdict.within(findings)} moves by "
+        f"{100 * NOTICEABLE_CHANGE:g} points or more. "
+        f"{account(change >= NOTICEABLE_CHANGE, 'gaining_share', 'rise')} "
+        f"{account(change < -NOTICEABLE_CHANGE, 'losing_share', 'fall')} "
+        "This counts where the stations stand, and not how often their vehicles are busy."
+    )
+    if scene:
+        yield picture_of(findings, scene, "change", "Where the plan is better or worse than today")
+
+
+def one_more_station(findings: Findings, larger: Plan) -> Iterator[Part]:
+    plan, labels = findings.plan, findings.site_labels
+    gain, simulated = verdict.one_more_gain(findings, larger)
+    ours = verdict.resources(larger, vehicles=plan.sizes_fleet)
+    own, other = findings.simulated, findings.simulated_one_more
+    if simulated and own and other and other.on_time is not None:
+        text = (
+            f"With {ours}, {percent(other.on_time)} of calls would be reached "
+            f"{verdict.on_time_words(findings)}: {points(gain)} on the plan"
+        )
+        rate = plan.problem.calls_per_hour
+        if not other.difference(own).beyond_noise:
+            text += ", which is within the simulation's noise"
+        elif rate and gain > 0:
+            calls = float(f"{gain * rate * 8766:.2g}")
+            text += f", or about {calls:,.0f} more calls on time a year"
+    else:
+        text = (
+            f"With {ours}, {percent(findings.after.objective + gain)} of demand would be in reach "
+            f"{verdict.within(findings)} if a vehicle is free: {points(gain)} on the plan's "
+            f"{percent(findings.after.objective)}"
+        )
+    opened = [labels[site] for site in np.setdiff1d(larger.layout.stations, plan.layout.stations)]
+    closed = [labels[site] for site in np.setdiff1d(plan.layout.stations, larger.layout.stations)]
+    if closed:
+        text += (
+            f". That layout uses {joined(opened) or 'no other site'} in place of {joined(closed)}"
+        )
+    elif opened:
+        text += f". The station to add is {joined(opened)}"
+    if plan.sizes_fleet:
+        added = int(larger.layout.vehicles.sum() - plan.layout.vehicles.sum())
+        text += f". It takes {verdict.fleet_change(added)}"
+    if "feasible" in (plan.status, larger.status):
+        text += ". The two plans are not both proven the best, so the true gain may differ"
+    yield Heading("What one more station buys")
+    yield f"{text}."
+
+
+def _station_changes(findings: Findings, rows: pd.DataFrame) -> str:
+    sentences = []
+    for status, verb in (("new", "opens"), ("closed", "closes")):
+        names = rows.loc[rows["status"] == status, "label"].tolist()
+        if names:
+            sentences.append(f"{verb} {counted(len(names), 'station')}: {joined(names, most=8)}.")
+    kept = rows[rows["status"] == "kept"]
+    if sentences:
+        keeps = f"keeps {len(kept) or 'none'} of today's {(rows['status'] != 'new').sum()} stations"
+        sentences.insert(0, f"{keeps}.")
+    else:
+        sentences.append("keeps today's stations, and opens no other.")
+    moved = kept[kept["vehicles"] != kept["today_vehicles"]]
+    if findings.plan.sizes_fleet and len(moved):
+        counts = [
+            f"{row.label} ({row.today_vehicles} to {row.vehicles})" for row in moved.itertuples()
+        ]
+        sentences.append(f"changes the number of vehicles at {joined(counts, most=8)}.")
+    return "The plan " + " It ".join(sentences)
+
+
+def _measures(findings: Findings, before: Plan) -> Iterator[_Measure]:
+    both = (before, findings.after)
+    yield _Measure("Stations", *(len(plan.layout.stations) for plan in both), format=",.0f")
+    if findings.plan.sizes_fleet:
+        yield _Measure("Vehicles", *(plan.layout.vehicles.sum() for plan in both), format=",.0f")
+    cost = findings.plan.problem.site_cost
+    if cost is not None:
+        costs = (cost[plan.layout.stations].sum() for plan in both)
+        yield _Measure("Cost of the sites", *costs, format=",.0f" if cost.max() >= 100 else ",.1f")
+    if simulation := findings.simulated:
+        lost = simulation.settings.when_all_busy == "lost"
+        for name, figure, spec in (
+            (f"Calls reached {verdict.on_time_words(findings)}", "on_time", ".1%"),
+            ("Mean response, minutes", "mean_response_minutes", ".1f"),
+            ("9 calls in 10 reached within, minutes", "p90_response_minutes", ".1f"),
+            ("Calls that find no vehicle free", "lost" if lost else "waited", ".1%"),
+            ("Time that vehicles are busy", "utilisation", ".1%"),
+        ):
+            today = getattr(findings.simulated_today, figure, None)
+            yield _Measure(name, today, getattr(simulation, figure), spec)
+    reach = f"In reach {verdict.within(findings)} if a vehicle is free"
+    yield _Measure(reach, before.objective, findings.after.objective, ".1%")
+
+
+def _comparison_note(findings: Findings) -> str:
+    own, today = findings.simulated, findings.simulated_today
+    if own and today:
+        change = own.difference(today)
+        return (
+            "Calls, responses and busy time are simulated. Allowing for chance, the change in the "
+            f"share on time lies between {signed(100 * change.low)} and {points(change.high)}."
+        )
+    if own and findings.today_simulation and findings.today_simulation.overloaded:
+        return "Today's fleet is overloaded in the simulation, so it has no averages to give."
+    return "Today's layout was not simulated under the same rules." if own else ""

@@ -1,0 +1,147 @@
+"""Everything that one run found, and which of its figures may be set side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emsgeo.arrays import Floats
+from emsgeo.errors import InputError
+from emsgeo.inputs.places import Demand, Places, Sites
+from emsgeo.output.roads import RoadReach, road_reach
+from emsgeo.plan import Plan
+
+if TYPE_CHECKING:
+    from emsgeo.evaluation.fleet.result import FleetResult
+    from emsgeo.evaluation.montecarlo_result import MonteCarloResult
+    from emsgeo.evaluation.simulation.result import SimulationResult
+    from emsgeo.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Findings:
+    """A plan with the places it was made for. All the rest is optional."""
+
+    plan: Plan
+    zones: Demand
+    sites: Sites
+    roads: "Network | None" = None
+    zone_snap_m: Floats | None = None
+    site_snap_m: Floats | None = None
+    today: Plan | None = None  # left out, it is the problem's own layout of today
+    simulation: "SimulationResult | None" = None
+    today_simulation: "SimulationResult | None" = None
+    one_more: Plan | None = None  # the same model with one more station
+    one_more_simulation: "SimulationResult | None" = None
+    montecarlo: "MonteCarloResult | None" = None
+    fleet: "FleetResult | None" = None
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()  # shown above the answer
+    credits: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        problem = self.plan.problem
+        for places, ids in ((self.zones, problem.zone_ids), (self.sites, problem.site_ids)):
+            if tuple(places.ids) != tuple(ids):
+                raise InputError(
+                    f"The plan was not made for {places.label}: their ids differ. "
+                    "Give the zones, then the sites, that its problem was built from."
+                )
+
+    @property
+    def located(self) -> bool:
+        return self.zones.lonlat is not None and self.sites.lonlat is not None
+
+    @property
+    def reported_zones(self) -> Demand:
+        """The user's own zones, where those were spread over streets for planning."""
+        return self.zones.parent or self.zones
+
+    @cached_property
+    def after(self) -> Plan:
+        """The plan's layout with every zone served from its best station.
+
+        A model may leave a zone unassigned, but a vehicle would still go there. Only this way can
+        the plan be compared with today's layout, or with another model's.
+        """
+        return Plan.of_layout(self.plan.problem, self.plan.layout)
+
+    @cached_property
+    def before(self) -> Plan | None:
+        """Today's layout on the same footing as `after`, if there is one to compare with."""
+        layout = self.today.layout if self.today else self.plan.problem.today
+        if layout is None or not layout.counts.any() or self.judges_today:
+            return None
+        return Plan.of_layout(self.plan.problem, layout)
+
+    @cached_property
+    def judges_today(self) -> bool:
+        """Whether the "plan" is just today's layout."""
+        layout = self.today.layout if self.today else self.plan.problem.today
+        return (
+            layout is not None
+            and self.plan.method == "given"
+            and np.array_equal(layout.counts, self.plan.layout.counts)
+        )
+
+    @property
+    def fleet_simulation(self) -> "SimulationResult | None":
+        """The simulation, unless it ran on placeholder vehicles."""
+        return self.simulation if self.plan.sizes_fleet else None
+
+    @property
+    def simulated(self) -> "SimulationResult | None":
+        """The plan's simulation, if its averages describe a real service."""
+        simulation = self.fleet_simulation
+        return None if simulation is None or simulation.overloaded else simulation
+
+    @property
+    def simulated_today(self) -> "SimulationResult | None":
+        return self._comparable(self.today_simulation) if self.before else None
+
+    @property
+    def simulated_one_more(self) -> "SimulationResult | None":
+        return self._comparable(self.one_more_simulation)
+
+    def _comparable(self, other: "SimulationResult | None") -> "SimulationResult | None":
+        own = self.simulated
+        if own is None or other is None or other.overloaded:
+            return None
+        return other if other.fixed_centres == own.fixed_centres else None
+
+    @cached_property
+    def roads_after(self) -> RoadReach | None:
+        return self._road_reach(self.after)
+
+    @cached_property
+    def roads_before(self) -> RoadReach | None:
+        return self._road_reach(self.before)
+
+    def _road_reach(self, plan: Plan | None) -> RoadReach | None:
+        if plan is None or self.roads is None or self.sites.lonlat is None:
+            return None
+        return road_reach(self.roads, self.sites.lonlat, plan)
+
+    @cached_property
+    def site_labels(self) -> list[str]:
+        return labels_of(self.sites)
+
+    @cached_property
+    def qualifiers(self) -> list[str]:
+        """The class and vehicle-type names that may end a model's field names."""
+        classes = [call_class.name for call_class in self.plan.problem.classes]
+        return [*classes, *self.plan.layout.types]
+
+
+def labels_of(places: Places) -> list[str]:
+    """What a reader calls each row: its `name` where it has one, else its id."""
+    named = [column for column in places.columns if str(column).strip().casefold() == "name"]
+    if not named:
+        return list(places.ids)
+    names = places.columns[named[0]].astype("string").fillna("").str.strip()
+    return [
+        f"{name} ({key})" if name and repeated else name or key
+        for key, name, repeated in zip(places.ids, names, names.duplicated(keep=False), strict=True)
+    ]

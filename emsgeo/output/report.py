@@ -1,0 +1,207 @@
+"""A plan's report, in the order of a decision-maker's questions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from emsgeo.output import evidence, searches, verdict
+from emsgeo.output.assumptions import assumptions_of
+from emsgeo.output.changes import changes_from_today, gains_and_losses, one_more_station
+from emsgeo.output.columns import with_own_columns
+from emsgeo.output.findings import Findings
+from emsgeo.output.parts import BarChart, Column, Heading, LineChart, Part, Report, Series, Table
+from emsgeo.output.picture import picture_of
+from emsgeo.output.popups import station_columns
+from emsgeo.output.rows import district_rows, station_rows, zone_rows
+from emsgeo.output.scene import Scene, simulated_share
+from emsgeo.output.settings import OutputSettings
+from emsgeo.output.words import number, percent
+from emsgeo.plan import Plan
+
+_MOST_BARS = 20
+_MOST_MODEL_COLUMNS = 4
+
+
+def report_of(findings: Findings, scene: Scene | None, settings: OutputSettings) -> Report:
+    unit = verdict.weight_unit(findings.reported_zones, settings)
+    parts: list[Part] = []
+    if scene:
+        title = "Today's stations" if findings.judges_today else "The plan's stations"
+        parts.append(picture_of(findings, scene, "plan", f"{title}, and how well they reach"))
+    if findings.fleet:
+        parts += searches.fleet_search(findings.fleet)
+    if findings.montecarlo:
+        parts += searches.monte_carlo(findings, findings.montecarlo)
+    if findings.before:
+        parts += changes_from_today(findings, findings.before)
+        parts += gains_and_losses(findings, findings.before, scene, unit)
+    parts += _districts(findings, unit)
+    if findings.one_more:
+        parts += one_more_station(findings, findings.one_more)
+    parts += [*_response_times(findings), *_stations(findings, unit), *evidence.how_sure(findings)]
+    zones = scene.zone_rows if scene else zone_rows(findings)
+    rows = with_own_columns(zones, findings.reported_zones.columns)
+    parts.append(Table(name="demand", title="Zones", rows=rows, most_rows=0))
+    return Report(
+        title=verdict.title_of(findings, settings),
+        answer=verdict.answer(findings),
+        headlines=verdict.headlines(findings),
+        cautions=verdict.cautions(findings),
+        parts=parts,
+        assumptions=assumptions_of(findings.plan.problem, findings.fleet_simulation),
+        warnings=findings.warnings,
+        notes=findings.notes,
+        credits=verdict.credits_of(findings, settings),
+    )
+
+
+def _districts(findings: Findings, unit: str | None) -> Iterator[Part]:
+    kind, rows = district_rows(findings)
+    columns = {
+        "district": Column(kind.capitalize()),
+        "weight": Column(unit.capitalize() if unit else "Weight"),
+    }
+    # A zone's simulated share rests on few calls; a district's seldom does.
+    simulated = "sim_on_time" in rows and simulated_share(rows, "sim_").notna().all()
+    ours = "Today" if findings.judges_today else "Plan"
+    if simulated:
+        share, today, change = "sim_on_time", "today_sim_on_time", "sim_change"
+        measure = f"of calls reached {verdict.on_time_words(findings)}"
+        note = "From the simulation, so a small area's share may be a few points out."
+    else:
+        share, today, change = "best_probability", "today_probability", "change"
+        measure = f"of demand in reach {verdict.within(findings)} if a vehicle is free"
+        note = ""
+    columns |= {
+        today: Column("Today", ".1%"),
+        share: Column(ours if today in rows else "Share", ".1%", bar=True),
+        change: Column("Change, points", "points"),
+        "best_minutes": Column("Mean travel, minutes", ".1f"),
+    }
+    rows = rows.sort_values(share, kind="stable")
+    yield Heading("Who is served worst")
+    if len(rows) > 1:
+        worst, best = rows.iloc[0], rows.iloc[-1]
+        yield (
+            f"The worst served {kind} is “{worst['district']}”, with {percent(worst[share])} "
+            f"{measure}. The best served has {percent(best[share])}."
+        )
+    yield Table(
+        name="districts",
+        title=f"Share {measure}, by {kind}, worst first",
+        rows=rows,
+        columns=columns,
+        most_rows=30 if kind == "district" else 12,
+        note=note,
+    )
+
+
+def _response_times(findings: Findings) -> Iterator[Part]:
+    problem, simulation = findings.plan.problem, findings.simulated
+    standard = problem.service.standard_minutes
+    standards = {own.service(problem.service).standard_minutes for own in problem.classes}
+    marks = sorted(standards if simulation and standards else {standard})
+    minutes = np.linspace(0, 2.5 * max(marks), 61)
+    ours = "Today" if findings.judges_today else "Plan"
+    curves = {}
+    if simulation:
+        for name, run in (("Today", findings.simulated_today), (ours, simulation)):
+            if run:
+                curves[name] = np.interp(minutes, run.curve_minutes, run.curve_share, right=np.nan)
+        note = "Simulated, from the call to arrival, with any wait for a free vehicle."
+    else:
+        for name, plan in (("Today", findings.before), (ours, findings.after)):
+            if plan:
+                curves[name] = _free_vehicle_curve(plan, minutes)
+        note = "From the nearest station, if a vehicle is free there."
+    yield Heading("How long people wait")
+    labels = [f"{number(mark)} min" for mark in marks]
+    yield LineChart(
+        title="Share of calls reached within each time",
+        x=minutes,
+        series=[Series(name, shares, baseline=name != ours) for name, shares in curves.items()],
+        x_label="Minutes from the call",
+        y_label="",
+        percent=True,
+        x_marks={f"standard: {labels[0]}": marks[0]}
+        if len(marks) == 1
+        else dict(zip(labels, marks, strict=True)),
+        note=note,
+    )
+    rows = pd.DataFrame({"minutes": minutes} | {name.lower(): v for name, v in curves.items()})
+    yield Table(name="response_curve", title="Response times", rows=rows, most_rows=0)
+    if simulation and simulation.by_class:
+        yield Table(
+            name="classes",
+            title="By class of call, simulated",
+            rows=simulation.by_class.to_frame().reset_index(names="class"),
+            columns={
+                "class": Column("Class"),
+                "on_time": Column("On time", ".1%", bar=True),
+                "mean_wait_minutes": Column("Mean wait, minutes", ".1f"),
+                "mean_response_minutes": Column("Mean response, minutes", ".1f"),
+                "p90_response_minutes": Column("9 in 10 within, minutes", ".1f"),
+            },
+        )
+
+
+def _free_vehicle_curve(plan: Plan, minutes: np.ndarray) -> np.ndarray:
+    problem, served = plan.problem, np.flatnonzero(plan.assignment >= 0)
+    if not len(served):
+        return np.zeros(len(minutes))
+    # Zones with nearly the same travel time are taken together, which no eye could tell.
+    step = max(minutes[-1] / 1000, 1e-9)
+    own = np.where(len(served) > 2000, np.round(plan.zone_minutes / step) * step, plan.zone_minutes)
+    spread = problem.times.sd_minutes
+    if spread is None:
+        typical, group = np.unique(own[served], return_inverse=True)
+        share = np.bincount(group, problem.share[served])
+    else:
+        spread = problem.times.of_assignment(spread, plan.assignment, fill=np.nan)[served]
+        typical, share = plan.zone_minutes[served], problem.share[served]
+    chances = (problem.travel.probability(typical, limit, spread) for limit in minutes[1:])
+    return np.array([0.0, *(share @ chance for chance in chances)])
+
+
+def _stations(findings: Findings, unit: str | None) -> Iterator[Part]:
+    rows = station_rows(findings)
+    rows = rows.sort_values("weight", ascending=False, kind="stable")
+    readable = station_columns(findings, unit)
+    columns = {"label": Column("Station")}
+    if findings.plan.sizes_fleet:
+        columns["vehicles"] = Column("Vehicles")
+    extra = [name for name in findings.plan.site_columns if name != "calls_per_hour"]
+    columns |= {
+        name: column for name, column in readable.items() if name not in extra[_MOST_MODEL_COLUMNS:]
+    }
+    yield Heading("The stations' workloads")
+    chart = _workload_chart(findings, rows)
+    yield chart
+    yield Table(
+        name="stations",
+        title="Stations, the largest area first",
+        rows=with_own_columns(rows, findings.sites.columns.iloc[rows.index]),
+        columns=columns,
+        most_rows=60,
+    )
+
+
+def _workload_chart(findings: Findings, rows: pd.DataFrame) -> BarChart:
+    if "sim_utilisation" in rows and rows["sim_utilisation"].notna().all():
+        values, title = rows["sim_utilisation"], "Share of the time that a vehicle is busy"
+        note = "Simulated."
+    else:
+        values = rows["weight"] / findings.plan.problem.weight.sum()
+        title, note = "Share of all demand in each station's area", ""
+    busiest = values.sort_values(ascending=False, kind="stable").head(_MOST_BARS)
+    if len(busiest) < len(values):
+        note += f" These are the {len(busiest)} busiest of {len(values)} stations."
+    return BarChart(
+        title=title,
+        labels=rows["label"][busiest.index].tolist(),
+        series=[Series("Workload", busiest)],
+        value_label="",
+        percent=True,
+        note=note.strip(),
+    )

@@ -1,0 +1,59 @@
+"""Everything that a run writes, apart from its summary."""
+
+import os
+from pathlib import Path
+
+from emsgeo import progress
+from emsgeo.files import writing_whole
+from emsgeo.output.findings import Findings
+from emsgeo.output.geofiles import write_geopackage, write_layer
+from emsgeo.output.layers import result_layers
+from emsgeo.output.page import write_report
+from emsgeo.output.report import report_of
+from emsgeo.output.scene import Scene, scene_of
+from emsgeo.output.settings import OutputSettings
+from emsgeo.output.styles import styles_for
+from emsgeo.output.webmap import map_of
+
+_SUFFIXES = {"shapefile": ".shp", "geojson": ".geojson"}
+# Every name that is written at the top of a result folder.
+RESULT_NAMES = ("result.gpkg", "map.html", "report.html", "tables.xlsx", "tables", *_SUFFIXES)
+
+
+def write_results(
+    findings: Findings, folder: str | os.PathLike[str], settings: OutputSettings | None = None
+) -> list[Path]:
+    """Write the layers, the map, the report and its tables, and return their paths.
+
+    Zones and sites without coordinates get the report and the tables alone.
+    """
+    settings, target = settings or OutputSettings(), Path(folder)
+    with progress.stage("Writing results", total=3) as advance:
+        written = write_layers(findings, target, settings)
+        advance(1)
+        scene = scene_of(findings) if findings.located else None
+        if scene:
+            written.append(write_map(findings, scene, target, settings))
+        advance(1)
+        return written + write_report(report_of(findings, scene, settings), target)
+
+
+def write_layers(findings: Findings, folder: Path, settings: OutputSettings) -> list[Path]:
+    layers = result_layers(findings)
+    if not layers:
+        return []
+    written = [folder / "result.gpkg"]
+    write_geopackage(layers, written[0], styles_for(layers, sizes_fleet=findings.plan.sizes_fleet))
+    for kind in dict.fromkeys(settings.formats):
+        for name, features in layers.items():
+            written.append(folder / kind / f"{name}{_SUFFIXES[kind]}")
+            write_layer(features, written[-1])
+    return written
+
+
+def write_map(findings: Findings, scene: Scene, folder: Path, settings: OutputSettings) -> Path:
+    path = folder / "map.html"
+    with writing_whole(path) as partial:
+        page = map_of(findings, scene, settings).get_root().render()
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    return path

@@ -1,0 +1,164 @@
+(function (map, page, data) {
+"use strict";
+
+{% include "drawing.js" %}
+
+
+// Users' text reaches the page only through textContent.
+function element(tag, className, text, parent) {
+  const made = L.DomUtil.create(tag, className, parent);
+  made.textContent = text;
+  return made;
+}
+
+function popup({ title, lead, facts }) {
+  const box = element("div", "popup", "");
+  element("h2", "", title, box);
+  if (lead) element("p", "", lead, box);
+  const table = element("table", "", "", box);
+  for (const fact of facts) {
+    const row = table.insertRow();
+    for (const text of fact) row.insertCell().textContent = text;
+  }
+  return box;
+}
+
+const popupOptions = () => ({
+  minWidth: 230,
+  maxWidth: Math.min(300, map.getSize().x - 110),
+  maxHeight: Math.max(120, map.getSize().y - 90),
+  autoPanPaddingBottomRight: [50, 5],
+});
+
+page.append(map.getContainer());
+const state = { view: "plan" };
+const switches = page.querySelectorAll(".switches input");
+for (const input of switches) state[input.value] = input.checked;
+const drawing = createDrawing(map, data, state);
+const stations = L.layerGroup();
+const hits = L.layerGroup();
+
+function place(site, size, content, options) {
+  const icon = L.divIcon({ className: "place", html: content, iconSize: [size, size] });
+  const marker = L.marker(drawing.sitePlace(site), { icon, ...options });
+  return marker.on("add", () => marker.getElement().style.setProperty("--pin", `${size}px`));
+}
+
+function stationMarker(station) {
+  const today = state.view === "today";
+  const status = today ? "kept" : station.status;
+  const vehicles = today ? station.today : station.vehicles;
+  const crowded = data.stations.length > 40 || map.getSize().x < 500;
+  const full = status === "closed" ? 19 : Math.min(18 + 5 * Math.sqrt(vehicles ?? 0), 38);
+  const size = Math.round(crowded ? 0.82 * full : full);
+  const pin = element("span", `pin ${status}`, status === "closed" ? "×" : vehicles ?? "");
+  const added = vehicles - station.today;
+  if (state.view === "change" && status === "kept" && vehicles !== null && added) {
+    element("sup", "", added > 0 ? `+${added}` : `−${-added}`, pin);
+  }
+  const label = element("span", "pin-label right", station.label);
+  const content = element("div", "place", "");
+  content.append(pin, label);
+  const options = { title: station.popup.title, zIndexOffset: 1000 + 100 * size, riseOnHover: true };
+  const marker = place(station.site, size, content, options);
+  return Object.assign(marker.bindPopup(() => popup(station.popup), popupOptions()), { label, size });
+}
+
+// Each name goes right of its station, else left, and is hidden where it would cover another.
+function placeLabels() {
+  const markers = stations.getLayers().sort((a, b) => b.size - a.size);
+  for (const { label } of markers) label.hidden = !state.names;
+  const widths = markers.map(({ label }) => label.offsetWidth);
+  const centres = markers.map((marker) => map.latLngToContainerPoint(marker.getLatLng()));
+  const taken = centres.map((at, i) => {
+    const half = [markers[i].size / 2, markers[i].size / 2];
+    return L.bounds(at.subtract(half), at.add(half));
+  });
+  markers.forEach(({ label, size }, i) => {
+    const { x, y } = centres[i];
+    const lefts = { right: x + size / 2 + 2, left: x - size / 2 - 2 - widths[i] };
+    const box = (side) => L.bounds([lefts[side], y - 8], [lefts[side] + widths[i], y + 8]);
+    const sides = lefts.right + widths[i] > map.getSize().x ? ["left", "right"] : ["right", "left"];
+    const side = sides.find((own) => !taken.some((other) => other.overlaps(box(own))));
+    label.hidden = !state.names || !side;
+    if (!side) return;
+    label.className = `pin-label ${side}`;
+    taken.push(box(side));
+  });
+}
+
+function show() {
+  map.closePopup();
+  for (const legend of page.querySelectorAll(".legend")) {
+    legend.hidden = legend.dataset.view !== state.view;
+  }
+  stations.clearLayers();
+  for (const station of data.stations) {
+    if (state.view !== "today" || station.today) stations.addLayer(stationMarker(station));
+  }
+  if (state.hits) hits.addTo(map);
+  else hits.remove();
+  placeLabels();
+}
+
+for (const hit of data.hits) {
+  const size = Math.round(8 + 50 * Math.sqrt(hit.share));
+  const options = { title: hit.popup.title, zIndexOffset: -100 * size };
+  const marker = place(hit.site, size, element("span", "pin hit", ""), options);
+  hits.addLayer(marker.bindPopup(() => popup(hit.popup), { minWidth: 200 }));
+}
+
+const others = page.querySelector(".tabs select");
+page.addEventListener("change", ({ target }) => {
+  if (target.closest(".switches")) {
+    state[target.value] = target.checked;
+  } else if (target.closest(".tabs")) {
+    state.view = target.value;
+    for (const tab of page.querySelectorAll(".tabs input")) tab.checked = tab === target;
+    if (others && target !== others) others.value = "";
+    others?.classList.toggle("chosen", target === others);
+  } else {
+    return;
+  }
+  show();
+  drawing.redraw();
+});
+
+const more = page.querySelector(".more");
+more.addEventListener("click", () => {
+  more.setAttribute("aria-expanded", more.getAttribute("aria-expanded") !== "true");
+});
+
+map.on("click", ({ latlng }) => {
+  const zone = drawing.zoneAt(latlng);
+  if (zone < 0) return;
+  const [[, title], ...lines] = data.zoneFacts.map((fact) => [fact.label, fact.texts[fact.index[zone]]]);
+  const outline = drawing.outline(zone).addTo(map);
+  L.popup(drawing.zonePlace(zone, latlng), popupOptions())
+    .setContent(popup({ title, facts: lines.filter(([, text]) => text) }))
+    .on("remove", () => outline.remove())
+    .openOn(map);
+});
+
+for (const credit of data.credits) {
+  map.attributionControl.addAttribution(element("span", "", credit).innerHTML);
+}
+L.control.scale({ imperial: false }).addTo(map);
+
+function fit() {
+  const frame = data.frame.map((corner) => map.unproject(corner, data.zoom));
+  map.invalidateSize({ pan: false }).fitBounds(frame, { animate: false });
+}
+
+// In a notebook or a hidden tab the map may have no size until later.
+let fitted = page.clientWidth > 0;
+fit();
+new ResizeObserver(() => {
+  if (fitted) map.invalidateSize();
+  else if ((fitted = page.clientWidth > 0)) fit();
+}).observe(map.getContainer());
+drawing.canvas.addTo(map);
+stations.addTo(map);
+map.on("moveend", placeLabels);
+show();
+})({{ name }}, document.getElementById("{{ name }}_page"), {{ data | tojson }});
