@@ -1,0 +1,52 @@
+"""A network in the cache, together with the warnings that reading it gave."""
+
+import json
+from collections.abc import Callable
+from dataclasses import fields
+
+import numpy as np
+import shapely
+
+from emsgeo.errors import collect_warnings, warn
+from emsgeo.network import cache
+from emsgeo.network.network import Network, Station
+from emsgeo.network.pieces import Piece
+
+_TEXT_FIELDS = ("road_class", "name")
+
+
+def cached_network(key: str, build: Callable[[], Network]) -> Network:
+    """The stored network, else a new one. Either way the user gets the same warnings."""
+    arrays = cache.load(key)
+    messages: list[str] = []
+    try:
+        if arrays is None:
+            with collect_warnings() as messages:
+                network = build()
+            cache.save(key, _pack(network, messages))
+        else:
+            network, messages = _unpack(arrays)
+    finally:
+        for message in messages:
+            warn(message)
+    return network
+
+
+def _pack(network: Network, messages: list[str]) -> dict[str, np.ndarray]:
+    values = {field.name: getattr(network, field.name) for field in fields(network)}
+    values |= {name: values[name].tolist() for name in _TEXT_FIELDS}
+    values["boundary"] = shapely.to_wkb(network.boundary, hex=True)
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    rest = {name: value for name, value in values.items() if name not in arrays}
+    text = json.dumps(rest | {"warnings": messages})
+    return arrays | {"json": np.frombuffer(text.encode(), dtype=np.uint8)}
+
+
+def _unpack(arrays: dict[str, np.ndarray]) -> tuple[Network, list[str]]:
+    rest = json.loads(arrays.pop("json").tobytes())
+    messages = rest.pop("warnings")
+    rest |= {name: np.array(rest[name], dtype=object) for name in _TEXT_FIELDS}
+    rest["pieces"] = tuple(Piece(*piece) for piece in rest["pieces"])
+    rest["stations"] = tuple(Station(*station) for station in rest["stations"])
+    rest["boundary"] = shapely.from_wkb(rest["boundary"])
+    return Network(**arrays, **rest), messages
