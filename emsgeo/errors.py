@@ -50,6 +50,17 @@ def collect_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+@contextmanager
+def warnings_about(subject: str) -> Iterator[None]:
+    """Say what the block's warnings are about, unless the same was already said of something."""
+    said = _collected.get() or []
+    with collect_warnings() as messages:
+        yield
+    for message in messages:
+        if message not in said:
+            warn(f"{subject}: {message}")
+
+
 def listed(items: Iterable[object], *, most: int = 8) -> str:
     """Name the first few items and count the rest."""
     names = [str(item) for item in items]

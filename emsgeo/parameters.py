@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from emsgeo.errors import InputError, suggestion
 
@@ -28,7 +28,12 @@ class Parameters(BaseModel):
     """Frozen, checked settings. A bad value raises `InputError`."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, protected_namespaces=()
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+        protected_namespaces=(),
     )
 
     if not TYPE_CHECKING:  # Type checkers keep the signature that the fields give.
@@ -38,6 +43,15 @@ class Parameters(BaseModel):
                 super().__init__(**values)
             except ValidationError as error:
                 raise InputError(_explain(type(self), error)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _true_is_no_number(cls, values: Any) -> Any:
+        for name, value in values.items() if isinstance(values, dict) else ():
+            field = cls.model_fields.get(name)
+            if isinstance(value, bool) and field and "bool" not in str(field.annotation):
+                raise InputError(f"{name} is not a yes/no setting. {field.description}")
+        return values
 
     def changed(self, **values: Any) -> Self:
         """A checked copy with some settings replaced."""

@@ -66,6 +66,10 @@ class TravelModel(Parameters):
             raise InputError("delay_sd_minutes needs a delay_minutes above 0.")
         return self
 
+    @property
+    def has_own_spread(self) -> bool:
+        return (self.cv, self.sd_minutes, self.link_cv) != (None, None, None)
+
     def route_minutes(self, cruising_minutes: ArrayLike, km: ArrayLike) -> Floats:
         """Typical minutes for routes of a given length and time at cruising speed."""
         cruising = np.asarray(cruising_minutes, dtype=float) / self.speed_factor
@@ -142,8 +146,7 @@ class TravelModel(Parameters):
         return float(grid[beyond]) if beyond < len(grid) else math.inf
 
     def _chance(self, minutes: Floats, standard: float, sd: Floats | None) -> Floats:
-        own_spread = sd is not None or (self.cv, self.sd_minutes, self.link_cv) != (None,) * 3
-        if own_spread or self.distribution != "lognormal":
+        if sd is not None or self.has_own_spread or self.distribution != "lognormal":
             return chance_of_sum(self.durations(minutes, sd), self.delay(), standard)
         chance = self._default_chance(minutes, standard)
         # Just past the point where the cap lets go, the spread falls so fast that the far tail

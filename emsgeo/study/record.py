@@ -1,0 +1,128 @@
+"""summary.json: what was found, and all that it takes to find it again."""
+
+import json
+import math
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emsgeo import __version__
+from emsgeo.files import file_sha256
+from emsgeo.inputs.places import Sites
+from emsgeo.plan import Plan
+from emsgeo.study.schema import SECTIONS, Study
+
+RESULT_FORMAT = 1
+
+_LIBRARIES = ("geopandas", "highspy", "numba", "numpy", "osmium", "pulp", "scipy", "shapely")
+_SHAPEFILE_PARTS = {".shp", ".shx", ".dbf", ".prj", ".cpg"}
+
+
+def plan_record(plan: Plan, sites: Sites) -> dict[str, Any]:
+    layout, problem = plan.layout, plan.problem
+    stations = []
+    for site in layout.stations:
+        station = {"id": problem.site_ids[site], "vehicles": layout.vehicles[site]}
+        if layout.typed:
+            station["vehicles_by_type"] = dict(
+                zip(layout.types, layout.counts[:, site], strict=True)
+            )
+        if sites.lonlat is not None:
+            station["lon"], station["lat"] = sites.lonlat[site].round(7)
+        stations.append(station)
+    record = {
+        "model": plan.model,
+        "status": plan.status,
+        "method": plan.method,
+        "objective": plan.objective,
+        "objective_unit": plan.objective_unit,
+        "bound": plan.bound,
+        "gap": plan.gap,
+        "stations": stations,
+        "vehicles": layout.vehicles.sum(),
+        "sizes_fleet": plan.sizes_fleet,
+        "expected_coverage": plan.expected_coverage,
+        "promised_share": plan.promised_share,
+        "figures": plan.figures,
+    }
+    if plan.users_travel:
+        # Who goes to which centre is part of such a plan, and cannot be worked out again.
+        rows = [plan.assignment] if plan.class_assignment is None else plan.class_assignment
+        record["centres"] = [
+            {problem.zone_ids[i]: problem.site_ids[j] for i, j in enumerate(row) if j >= 0}
+            for row in rows
+        ]
+    return record
+
+
+def provenance(study: Study, model_settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Versions, effective settings and the inputs' hashes."""
+    settings = {name: getattr(study, name).model_dump(mode="json") for name in SECTIONS}
+    settings["model"] = {
+        "name": study.model.name,
+        **(model_settings or study.model.model_dump(mode="json")),
+    }
+    settings["classes"] = [call_class.model_dump(mode="json") for call_class in study.classes]
+    # Relative paths say the same, and give away nothing of the machine to whoever gets the file.
+    for name, section in SECTIONS.items():
+        written = study.document.get(name, {})
+        settings[name] |= {k: written[k] for k in section.names_of_kind("path") if k in written}
+    return {
+        "seed": study.model.seed,
+        "settings": settings,
+        "inputs": {
+            key: {part.name: file_sha256(part) for part in parts_of(path)}
+            for key, path in study.named_files().items()
+        },
+        "versions": {
+            "emsgeo": __version__,
+            "python": platform.python_version(),
+            **{library: version(library) for library in _LIBRARIES},
+        },
+    }
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The files that make up an input, of those that exist."""
+    if path.is_dir():
+        saved = path / "summary.json"
+        return [saved] if saved.is_file() else sorted(p for p in path.iterdir() if p.is_file())
+    if path.suffix.lower() == ".shp" and path.is_file():
+        beside = (p for p in path.parent.iterdir() if p.stem == path.stem)
+        return sorted(p for p in beside if p.suffix.lower() in _SHAPEFILE_PARTS)
+    return [path] if path.is_file() else []
+
+
+def input_files(study: Study, command: str) -> list[Path]:
+    """The files that `command` must not write over."""
+    # A run may well replace the plan that the study's other commands read.
+    read_only_by = {"evaluate.": "evaluate", "compare.": "compare"}
+    return [
+        part
+        for key, path in study.named_files().items()
+        if all(command == own for start, own in read_only_by.items() if key.startswith(start))
+        and (command, key) != ("calibrate", "study.calibration")
+        for part in parts_of(path)
+    ]
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types; NaN and infinity, which JSON lacks, become null."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def write_json(record: Mapping[str, Any], path: Path) -> None:
+    text = json.dumps(plain(record), indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")

@@ -1,0 +1,83 @@
+"""Running a study: the work, then all of its files at once."""
+
+import os
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from emsgeo import progress
+from emsgeo.errors import InputError, collect_warnings, suggestion, warn
+from emsgeo.study.outcome import Outcome
+from emsgeo.study.publishing import (
+    SUMMARY,
+    files_in,
+    prepare_folder,
+    publishing,
+    refuse_overwriting,
+)
+from emsgeo.study.reading import read_study
+from emsgeo.study.record import RESULT_FORMAT, input_files, plain, provenance, write_json
+from emsgeo.study.workspace import Workspace
+
+# Each command is the function of that name in this module of the package.
+COMMANDS = {
+    "run": "planning",
+    "evaluate": "planning",
+    "montecarlo": "planning",
+    "fleet": "planning",
+    "calibrate": "calibrating",
+    "sweep": "sweep",
+    "compare": "compare",
+    "alternatives": "questions",
+    "closures": "questions",
+}
+_STAGES = ("network", "travel", "solve", "output")
+
+
+def run_study(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    command: str = "run",
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Do what `emsgeo COMMAND STUDY --out OUT` does, and return the content of summary.json.
+
+    `overrides` replaces settings of the file, as in `{"model.stations": 9}`; None removes one.
+    """
+    return execute(Path(study), Path(out), command, overrides or {})[0]
+
+
+def execute(
+    path: Path, out: Path, command: str, overrides: Mapping[str, Any]
+) -> tuple[dict[str, Any], str]:
+    """The summary, and a few lines for the terminal."""
+    if command not in COMMANDS:
+        raise InputError(f'There is no command "{command}". {suggestion(command, COMMANDS)}')
+    with collect_warnings() as warnings:
+        study = read_study(path, overrides)
+        inputs = input_files(study, command)
+        prepare_folder(out)
+        refuse_overwriting((out / name for name in (SUMMARY, "result.gpkg")), inputs)
+        # A new calibration starts from the defaults, not from the one that it may replace.
+        space = Workspace(study, study, None) if command == "calibrate" else Workspace.open(study)
+        work = getattr(import_module(f"emsgeo.study.{COMMANDS[command]}"), command)
+        outcome: Outcome = work(space)
+        with publishing(out, inputs=inputs) as folder:
+            with space.timing("output"), progress.stage("Writing results"):
+                outcome.write(folder, tuple(warnings))
+            seconds = dict.fromkeys(_STAGES, 0.0) | space.seconds
+            summary = {
+                "format": RESULT_FORMAT,
+                "command": command,
+                **outcome.record,
+                "warnings": warnings,
+                "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
+                "files": files_in(folder),
+                **provenance(space.study, outcome.model_settings),
+            }
+            write_json(summary, folder / SUMMARY)
+    for message in warnings:
+        warn(message)
+    return plain(summary), outcome.text

@@ -1,0 +1,216 @@
+"""A study's inputs, each read or worked out once, and only when it is asked for."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from emsgeo.arrays import Floats
+from emsgeo.errors import InputError
+from emsgeo.inputs.loading import load_demand, load_sites
+from emsgeo.inputs.matrix import read_matrix
+from emsgeo.inputs.places import Demand, Sites
+from emsgeo.inputs.sites import read_sites
+from emsgeo.inputs.snapping import snap_places
+from emsgeo.layout import Layout
+from emsgeo.models.base import Model
+from emsgeo.network import Network, NetworkSettings, Snapped, load_network
+from emsgeo.problem import Problem
+from emsgeo.study.build import assemble, own_times
+from emsgeo.study.calibrated import with_calibrated_weights, with_calibration
+from emsgeo.study.reading import names_roads, vary
+from emsgeo.study.schema import Study
+from emsgeo.travel.calibration import Calibration
+from emsgeo.travel.routed import find_routes, route_times, times_of_routes
+from emsgeo.travel.times import TravelTimes
+
+# Up to this many pairs all are routed, so that one stored matrix serves every standard and model.
+FULL_MATRIX_PAIRS = 20_000_000
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """Variants of a study share one memory, so a sweep reads and routes once."""
+
+    written: Study  # before any calibration
+    study: Study
+    calibration: Calibration | None
+    seconds: dict[str, float] = field(default_factory=dict)
+    _memory: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def open(cls, study: Study) -> "Workspace":
+        if study.study.calibration is None:
+            return cls(study, study, None)
+        calibration = Calibration.load(study.study.calibration)
+        return cls(study, with_calibration(study, calibration), calibration)
+
+    def varied(self, overrides: Mapping[str, Any]) -> "Workspace":
+        variant = self.open(vary(self.written, overrides))
+        return replace(variant, seconds=self.seconds, _memory=self._memory)
+
+    def without_roads(self) -> "Workspace":
+        return replace(self, study=replace(self.study, network=NetworkSettings()))
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        """Add the block's time to a stage, less the time of the stages inside it."""
+        began, counted = time.perf_counter(), sum(self.seconds.values())
+        yield
+        inside = sum(self.seconds.values()) - counted
+        self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - began - inside
+
+    def once(self, stage: str, key: object, work: Callable[[], T]) -> T:
+        name = repr((stage, key))
+        if name not in self._memory:
+            with self.timing(stage):
+                self._memory[name] = work()
+        return self._memory[name]
+
+    @property
+    def roads(self) -> Network | None:
+        if not names_roads(self.study):
+            return None
+        settings = self.study.network
+        if self.study.demand.source is not None:
+            settings = settings.changed(buildings=False)
+        return self.once("network", settings, lambda: load_network(settings))
+
+    def need_roads(self, purpose: str) -> Network:
+        if (roads := self.roads) is None:
+            raise InputError(f"{purpose} needs roads. Set source, place or bbox under [network].")
+        return roads
+
+    @property
+    def zones(self) -> Demand:
+        def read() -> Demand:
+            zones = load_demand(self.study.demand, self.roads)
+            if self.calibration is None:
+                return zones
+            return with_calibrated_weights(zones, self.study, self.calibration)
+
+        zones = self.once("inputs", ("zones", self._zones_key), read)
+        rate = self.study.demand.calls_per_hour or zones.calls_per_hour
+        return replace(zones, calls_per_hour=rate and rate * self.study.study.demand_factor)
+
+    @property
+    def sites(self) -> Sites:
+        settings = self.study.sites
+
+        def read() -> Sites:
+            # Sites from a file can be read, and checked, even when the zones cannot.
+            return load_sites(settings, self.roads, None if settings.source else self.zones)
+
+        return self.once("inputs", ("sites", self._places_key), read)
+
+    def snapped(self, which: str) -> Snapped:
+        """Where the "zones" or the "sites" meet the roads."""
+        settings = self.study.demand if which == "zones" else self.study.sites
+
+        def snap() -> Snapped:
+            roads = self.need_roads("Without travel.matrix, the study")
+            places = self.zones if which == "zones" else self.sites
+            return snap_places(places, roads, max_snap_metres=settings.max_snap_metres)
+
+        return self.once("inputs", ("snapped", which, self._places_key), snap)
+
+    @property
+    def longest_standard_minutes(self) -> float:
+        service = self.study.service
+        own = (call_class.service(service) for call_class in self.study.classes)
+        return max(s.standard_minutes for s in (service, *own))
+
+    def problem_for(self, model: Model) -> Problem:
+        reach = model.reach_minutes(self.study.travel.travel_model(), self.longest_standard_minutes)
+        return self.problem(reach_minutes=reach, zone_times=model.needs_zone_times)
+
+    def problem(
+        self,
+        *,
+        reach_minutes: float = math.inf,
+        zone_times: bool = False,
+        only: Sequence[Layout | None] = (),
+    ) -> Problem:
+        """A very large problem is routed just to `reach_minutes`, or `only` from some stations."""
+        study, travel = self.study, self.study.travel.travel_model()
+        between = None
+        if study.travel.matrix:
+            times = self._matrix(study.travel.matrix, self.sites.ids)
+        elif only and self._is_large("sites"):
+            times = self.station_times(only)
+        else:
+            times = self._routed("sites", reach_minutes)
+        if zone_times and study.travel.demand_matrix:
+            between = self._matrix(study.travel.demand_matrix, self.zones.ids)
+        elif zone_times and not study.travel.matrix:
+            between = self._routed("zones", reach_minutes)
+        with self.timing("travel"):
+            return assemble(
+                self.zones, self.sites, times, between, travel, study.service, study.classes
+            )
+
+    def station_times(self, layouts: Sequence[Layout | None]) -> TravelTimes:
+        """Every route from these layouts' stations, and none from the other sites."""
+        stations = np.unique(np.concatenate([one.stations for one in layouts if one]))
+        origins, targets = self.snapped("sites")[stations], self.snapped("zones")
+        with self.timing("travel"):
+            travel = self.study.travel.travel_model()
+            rows = route_times(self.need_roads("Routing"), origins, targets, travel, cache=True)
+        lengths, cutoff = np.zeros(len(self.sites), np.int64), np.zeros(len(self.sites))
+        lengths[stations], cutoff[stations] = np.diff(rows.start), np.inf
+        return replace(rows, start=np.append(0, np.cumsum(lengths)), cutoff_minutes=cutoff)
+
+    def hospital_minutes(self) -> Floats | None:
+        """From each zone to its nearest hospital."""
+        source, travel = self.study.simulation.hospitals, self.study.travel.travel_model()
+        if source is None:
+            return None
+
+        def nearest() -> Floats:
+            roads = self.need_roads("simulation.hospitals")
+            hospitals = snap_places(read_sites(source), roads)
+            times = route_times(roads, self.snapped("zones"), hospitals, travel, cache=True)
+            return times.dense(times.minutes, fill=np.inf).min(axis=1)
+
+        return self.once("travel", (source, travel, self._zones_key), nearest)
+
+    @property
+    def _zones_key(self) -> object:
+        demand = self.study.demand.model_dump(exclude={"calls_per_hour"})
+        return self.study.network, demand, self.study.study.calibration
+
+    @property
+    def _places_key(self) -> object:
+        return self._zones_key, self.study.sites
+
+    def _is_large(self, origins: str) -> bool:
+        return len(self.snapped(origins)) * len(self.zones) > FULL_MATRIX_PAIRS
+
+    def _matrix(self, source: Path, origin_ids: tuple[str, ...]) -> TravelTimes:
+        key = (source, len(origin_ids), self._places_key)
+        matrix = self.once("travel", key, lambda: read_matrix(source, origin_ids, self.zones.ids))
+        return own_times(matrix, self.study.travel)
+
+    def _routed(self, origins: str, reach_minutes: float) -> TravelTimes:
+        travel = self.study.travel.travel_model()
+        starts, ends = self.snapped(origins), self.snapped("zones")
+        roads = self.need_roads("Routing")
+        if self._is_large(origins):
+            # Too large to keep a second copy of; the stored one on disk serves a sweep.
+            cutoff = reach_minutes if roads.sd_minutes is None else math.inf
+            with self.timing("travel"):
+                return route_times(roads, starts, ends, travel, cutoff_minutes=cutoff, cache=True)
+        key = (origins, self._places_key, travel.link_cv, travel.has_own_spread)
+        routes = self.once(
+            "travel",
+            key,
+            lambda: find_routes(roads, starts, ends, travel, cutoff_minutes=math.inf, cache=True),
+        )
+        return self.once("travel", (key, travel), lambda: times_of_routes(routes, travel))

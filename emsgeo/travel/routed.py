@@ -1,0 +1,81 @@
+"""Travel times over a road network: routes, with acceleration and spread added."""
+
+import math
+
+import numpy as np
+
+from emsgeo.arrays import Floats
+from emsgeo.errors import warn
+from emsgeo.network import Network, Routes, Snapped, route
+from emsgeo.travel.model import TravelModel
+from emsgeo.travel.times import TravelTimes
+
+_CHUNK = 1 << 16
+
+
+def route_times(
+    network: Network,
+    origins: Snapped,
+    targets: Snapped,
+    travel: TravelModel,
+    *,
+    cutoff_minutes: float = math.inf,
+    cache: bool = False,
+) -> TravelTimes:
+    """Typical minutes from each origin to each target, for every pair within the cutoff."""
+    routes = find_routes(
+        network, origins, targets, travel, cutoff_minutes=cutoff_minutes, cache=cache
+    )
+    return times_of_routes(routes, travel)
+
+
+def find_routes(
+    network: Network,
+    origins: Snapped,
+    targets: Snapped,
+    travel: TravelModel,
+    *,
+    cutoff_minutes: float,
+    cache: bool,
+) -> Routes:
+    """The routes alone. Without a cutoff they depend on the travel model's link spread only."""
+    # Acceleration only adds time, so a cutoff on cruising time loses no pair within it.
+    return route(
+        network,
+        origins,
+        targets,
+        cutoff_minutes=cutoff_minutes * travel.speed_factor,
+        link_sd_minutes=_link_sd(network, travel),
+        cache=cache,
+    )
+
+
+def times_of_routes(routes: Routes, travel: TravelModel) -> TravelTimes:
+    minutes = np.empty(len(routes.minutes))
+    for first in range(0, len(minutes), _CHUNK):
+        part = slice(first, first + _CHUNK)
+        minutes[part] = travel.route_minutes(routes.minutes[part], routes.km[part])
+    sd = None
+    if routes.sum_sd is not None and routes.sum_variance is not None:
+        shared = travel.link_correlation
+        variance = (1 - shared) * routes.sum_variance + shared * routes.sum_sd**2
+        sd = np.sqrt(variance) / travel.speed_factor
+    # Rounded, so that scaling there and back does not leave the cutoff a hair short.
+    cutoff = round(routes.cutoff_minutes / travel.speed_factor, 9) + 1e-9
+    return TravelTimes(
+        zone_count=routes.target_count,
+        start=routes.start,
+        zone=routes.target,
+        minutes=minutes,
+        cutoff_minutes=np.full(len(routes.start) - 1, cutoff),
+        km=routes.km,
+        sd_minutes=sd,
+    )
+
+
+def _link_sd(network: Network, travel: TravelModel) -> Floats | None:
+    if network.sd_minutes is not None:
+        if not travel.has_own_spread:
+            return network.sd_minutes
+        warn("The spread under [travel] is used in place of the roads' sd_column.")
+    return None if travel.link_cv is None else travel.link_cv * network.minutes
