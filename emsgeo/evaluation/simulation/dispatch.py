@@ -27,6 +27,7 @@ class Dispatch:
     # The rest are zones × pools.
     preference: Ints  # nearest first
     typical_minutes: Floats
+    sd_minutes: Floats | None
     # A journey takes scale × exp(shape × luck), or scale × the gamma quantile at luck.
     # A shape of 0 makes it certain.
     travel_shape: Floats
@@ -68,6 +69,7 @@ class Dispatch:
             eligible=np.concatenate([reach & own[pool_type] for own in allowed]),
             preference=np.argsort(minutes, axis=1, kind="stable"),
             typical_minutes=minutes,
+            sd_minutes=sd,
             travel_shape=np.where(
                 journeys.certain, 0.0, 1 / shape if journeys.family == "weibull" else shape
             ),
