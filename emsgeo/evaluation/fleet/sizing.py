@@ -1,0 +1,165 @@
+"""Choosing the size of the fleet: the estimate finds the way, and the simulation decides."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emsgeo.arrays import Ints
+from emsgeo.errors import InfeasibleError, listed
+from emsgeo.evaluation.fleet.judge import Judge, Verdict
+from emsgeo.evaluation.fleet.moves import LEAST_GAIN, LocalSearch
+from emsgeo.evaluation.fleet.rules import limits_in_force
+from emsgeo.evaluation.fleet.scoring import Scored
+from emsgeo.evaluation.fleet.settings import MAX_VEHICLES, FleetSettings
+
+_FLOOR_RETRIES = 3
+_NEAR_MISS = 0.005  # a smaller fleet estimated this close to its goals gets the full search
+_TRAIL_SIZES = 3  # on each side of the answer
+
+
+def size_of(layout: Scored) -> int:
+    return int(layout.vehicles.sum())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sizing:
+    settings: FleetSettings
+    search: LocalSearch
+    chooser: Judge
+    confirmer: Judge  # on calls that no choice between layouts has seen
+    today: Ints | None
+    advance: Callable[[float], None]
+    best: dict[int, Verdict] = field(default_factory=dict)  # by size
+
+    def given_fleet(self, layout: Scored, vehicles: int) -> Scored:
+        while size_of(layout) < vehicles:
+            layout = self.search.grow(layout) or self._no_room(layout)
+        verdict = self._best_of_size(layout)
+        for _ in range(_FLOOR_RETRIES):
+            confirmed = self.confirmer.verdict(verdict.layout)
+            if confirmed.passes or confirmed.on_time is None:
+                break
+            self._aim_higher(confirmed)
+            verdict = self._best_of_size(verdict.layout)
+        else:
+            confirmed = self.confirmer.verdict(verdict.layout)
+        if not confirmed.passes:
+            raise self._failure(confirmed)
+        return verdict.layout
+
+    def smallest_fleet(self, layout: Scored) -> Scored:
+        while not self._looks_enough(layout):
+            layout = self._one_more(layout)
+        layout = self.search.descend(layout)
+        while (fewer := self._one_fewer(layout)) and self._looks_enough(fewer):
+            layout = fewer
+
+        verdict = self._best_of_size(layout)
+        while verdict.passes and (fewer := self._one_fewer(verdict.layout)):
+            hopeful = self._looks_enough(fewer, leeway=_NEAR_MISS)
+            if not (hopeful or self.chooser.verdict(fewer).passes):
+                break
+            if not (smaller := self._best_of_size(fewer)).passes:
+                break
+            verdict = smaller
+        while not (verdict.passes and self.confirmer.verdict(verdict.layout).passes):
+            larger = self.best.get(size_of(verdict.layout) + 1)
+            verdict = larger or self._best_of_size(self._one_more(verdict.layout))
+        return verdict.layout
+
+    def trail(self, answer: Scored) -> list[Verdict]:
+        """The answer and its neighbours in size, all on the confirming calls."""
+        layouts = [answer]
+        for step, direction in ((self._one_fewer, -1), (self._one_more_if_room, 1)):
+            layout: Scored | None = answer
+            for _ in range(_TRAIL_SIZES):
+                if layout is None or self.search.deadline.passed:
+                    break
+                known = self.best.get(size_of(layout) + direction)
+                layout = known.layout if known else step(layout)
+                layouts += [layout] if layout else []
+        return [self.confirmer.verdict(layout) for layout in sorted(layouts, key=size_of)]
+
+    def _best_of_size(self, layout: Scored) -> Verdict:
+        scorer = self.search.scorer
+        for _ in range(_FLOOR_RETRIES):
+            starts = [self.search.descend(scorer.score(layout.vehicles, layout))]
+            today = self.today
+            if (
+                today is not None
+                and today.sum() == size_of(layout)
+                and self.search.rules.allows(today)
+            ):
+                starts.append(self.search.descend(scorer.score(today)))
+            rivals = self.search.explore(max(starts, key=lambda start: start.value))
+            rivals = rivals[: 1 if self.search.timed_out else None]
+            verdict = max(map(self.chooser.verdict, rivals), key=lambda verdict: verdict.merit)
+            layout = verdict.layout
+            self.advance(1)
+            # A floor that the estimate met and the simulation did not is worth aiming above.
+            if verdict.meets_floor or (layout.district_on_time < scorer.floors).any():
+                break
+            self._aim_higher(verdict)
+        self.best[size_of(layout)] = verdict
+        return verdict
+
+    def _aim_higher(self, verdict: Verdict) -> None:
+        missing = (self.settings.district_floor or 0) - verdict.district_on_time
+        aim = verdict.layout.district_on_time + missing + verdict.district_margin / 2
+        self.search.raise_floors(np.where(missing > 0, aim, 0))
+
+    def _looks_enough(self, layout: Scored, leeway: float = 0.0) -> bool:
+        floor, target = self.settings.district_floor or 0, self.settings.target or 0
+        worst = layout.district_on_time.min()
+        return bool(layout.on_time + leeway >= target and worst + 4 * leeway >= floor)
+
+    def _one_fewer(self, layout: Scored) -> Scored | None:
+        self.advance(1)
+        fewer = self.search.shrink(layout)
+        return fewer and self.search.descend(fewer)
+
+    def _one_more_if_room(self, layout: Scored) -> Scored | None:
+        more = self.search.grow(layout)
+        return more and self.search.descend(more)
+
+    def _one_more(self, layout: Scored) -> Scored:
+        """Or the same number better placed, once more vehicles no longer help."""
+        layout = self.search.scorer.score(layout.vehicles, layout)
+        more = self.search.grow(layout) if size_of(layout) < MAX_VEHICLES else None
+        if more and more.value > layout.value + LEAST_GAIN:
+            return more
+        better = self.search.explore(layout)[0]
+        if better.value > layout.value + 10 * LEAST_GAIN:
+            return better
+        raise self._failure(self.confirmer.verdict(better))
+
+    def _no_room(self, layout: Scored) -> Scored:
+        raise InfeasibleError(
+            f"The stations hold only {size_of(layout)} vehicles with "
+            f"{listed(limits_in_force(self.settings))}. Raise a limit, or add sites."
+        )
+
+    def _failure(self, verdict: Verdict) -> InfeasibleError:
+        settings, layout = self.settings, verdict.layout
+        if verdict.on_time is None:
+            fault = "is overloaded: its queue grows without end"
+        elif not verdict.meets_floor:
+            worst = verdict.district_on_time.argmin()
+            fault = (
+                f"reaches {verdict.district_on_time[worst]:.1%} of calls in time in district "
+                f'"{self.chooser.districts[worst]}", not {settings.district_floor:.1%}'
+            )
+        else:
+            fault = f"reaches {verdict.on_time:.1%} of calls in time, not {settings.target:.1%}"
+        limits = limits_in_force(settings)
+        advice = (
+            f"Ask for less, or relax {listed(limits)}." if limits else "Ask for less, or add sites."
+        )
+        if self.search.timed_out:
+            advice += " The search was cut short, so a longer time_limit_seconds may do too."
+        more = "" if settings.vehicles else " More vehicles cannot be added, or no longer help."
+        return InfeasibleError(
+            f"The best layout found, with {size_of(layout)} vehicles at "
+            f"{np.count_nonzero(layout.vehicles)} stations, {fault}.{more} {advice}"
+        )
