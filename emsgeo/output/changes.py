@@ -9,7 +9,7 @@ import pandas as pd
 from emsgeo.output import verdict
 from emsgeo.output.findings import Findings
 from emsgeo.output.palette import NOTICEABLE_CHANGE
-from emsgeo.output.parts import Column, Heading, Part, Table
+from emsgeo.output.parts import Column, Heading, Headline, Part, Table
 from emsgeo.output.picture import picture_of
 from emsgeo.output.rows import change_rows, district_rows
 from emsgeo.output.scene import Scene
@@ -36,7 +36,7 @@ class _Measure:
 def changes_from_today(findings: Findings, before: Plan) -> Iterator[Part]:
     rows = change_rows(findings)
     yield Heading("What changes from today")
-    yield _station_changes(findings, rows)
+    yield from _station_changes(findings, rows)
     measures = list(_measures(findings, before))
     texts = ["measure", "today_text", "plan_text", "change_text"]
     words = pd.DataFrame([measure.in_words() for measure in measures], columns=texts)
@@ -63,28 +63,28 @@ def gains_and_losses(
     change = findings.after.zone_probability - before.zone_probability
     kind, districts = district_rows(findings)
 
-    def account(chosen: np.ndarray, column: str, verb: str) -> str:
-        weight = problem.weight[chosen].sum()
-        if not weight:
-            return f"Nowhere does it {verb} by that much."
-        who = f"{percent(weight / problem.weight.sum())} of demand"
+    gains, loses = change >= NOTICEABLE_CHANGE, change < -NOTICEABLE_CHANGE
+
+    def headline(chosen: np.ndarray, verb: str, column: str | None = None) -> Headline:
+        weight, share = problem.weight[chosen].sum(), percent(problem.share[chosen].sum())
+        details = [f"{share} of all"] if unit else []
+        if column and kind == "district" and weight and len(districts) > 1:
+            amounts = districts[column] * districts["weight"]
+            extent = "all" if amounts.max() > (1 - 1e-9) * weight else "the largest part"
+            details.append(f"{extent} in {districts['district'][amounts.idxmax()]}")
         if unit:
-            who = f"{weight:,.0f} {unit} ({percent(weight / problem.weight.sum())})"
-        amounts = (districts[column] * districts["weight"]).set_axis(districts["district"])
-        most = amounts[amounts >= weight / 10].nlargest(3)
-        where = ""
-        if kind == "district" and len(most):
-            mostly = "most of all" if most.sum() < 0.999 * weight else "all"
-            where = f", {mostly} in {joined(most.index.tolist())}"
-        return f"It {verb}s by that much for {who}{where}."
+            return Headline(f"{weight:,.0f}", f"{unit} {verb}", "; ".join(details))
+        one, _, rest = verb.partition(" ")
+        return Headline(share, f"of demand {one}s {rest}".strip(), "; ".join(details))
 
     yield Heading("Who gains and who loses")
+    yield headline(gains, "gain", "gaining_share")
+    yield headline(loses, "lose", "losing_share")
+    yield headline(~gains & ~loses, "see little change")
     yield (
         f"A place gains or loses when its chance of arrival {verdict.within(findings)} moves by "
-        f"{100 * NOTICEABLE_CHANGE:g} points or more. "
-        f"{account(change >= NOTICEABLE_CHANGE, 'gaining_share', 'rise')} "
-        f"{account(change < -NOTICEABLE_CHANGE, 'losing_share', 'fall')} "
-        "This counts where the stations stand, and not how often their vehicles are busy."
+        f"{100 * NOTICEABLE_CHANGE:g} points or more. This counts where the stations stand, and "
+        "not how often their vehicles are busy."
     )
     if scene:
         yield picture_of(findings, scene, "change", "Where the plan is better or worse than today")
@@ -129,7 +129,7 @@ def one_more_station(findings: Findings, larger: Plan) -> Iterator[Part]:
     yield f"{text}."
 
 
-def _station_changes(findings: Findings, rows: pd.DataFrame) -> str:
+def _station_changes(findings: Findings, rows: pd.DataFrame) -> list[str]:
     sentences = []
     for status, verb in (("new", "opens"), ("closed", "closes")):
         names = rows.loc[rows["status"] == status, "label"].tolist()
@@ -147,7 +147,7 @@ def _station_changes(findings: Findings, rows: pd.DataFrame) -> str:
             f"{row.label} ({row.today_vehicles} to {row.vehicles})" for row in moved.itertuples()
         ]
         sentences.append(f"changes the number of vehicles at {joined(counts, most=8)}.")
-    return "The plan " + " It ".join(sentences)
+    return [f"{'It' if number else 'The plan'} {text}" for number, text in enumerate(sentences)]
 
 
 def _measures(findings: Findings, before: Plan) -> Iterator[_Measure]:

@@ -17,13 +17,13 @@ from emsgeo.output.palette import GREY, INK, SERIES
 from emsgeo.output.parts import BarChart, LineChart, Series
 from emsgeo.output.words import clipped, shown
 
-_WIDTH_INCHES = 5.4
+_WIDTH_INCHES = 4.9
 _MUTED = "#55606c"
 _STYLE = {
     "svg.fonttype": "none",  # The browser sets the text, so that any script shows.
     "svg.hashsalt": "emsgeo",
     "text.parse_math": False,
-    "font.size": 10.5,
+    "font.size": 10,
     "text.color": INK,
     "axes.labelcolor": _MUTED,
     "axes.edgecolor": GREY,
@@ -37,7 +37,7 @@ _STYLE = {
     "legend.frameon": False,
 }
 # Matplotlib measures with its own font, which is wider than any of these, so nothing is cut off.
-_PAGE_FONTS = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
+_PAGE_FONTS = "-apple-system, 'Segoe UI', Roboto, Arial, sans-serif"
 
 
 def chart_svg(chart: LineChart | BarChart) -> str:
@@ -118,7 +118,7 @@ def _bars(axes: Axes, chart: BarChart) -> None:
         for row, value, end in zip(rows, values, np.fmax(ends, 0), strict=True):
             text = shown(value, ".1%" if chart.percent else "")
             place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center_baseline"}
-            axes.annotate(text, (end, row), fontsize=9.5, **place)
+            axes.annotate(text, (end, row), fontsize=9, **place)
     axes.set_yticks(range(len(chart.labels)), [clipped(label, 24) for label in chart.labels])
     axes.tick_params(axis="y", labelcolor=INK)
     axes.set_ylim(len(chart.labels) - 0.5, -0.5)
@@ -159,7 +159,7 @@ def _mark(axes: Axes, marks: Mapping[str, float], *, upright: bool) -> None:
             xycoords=("data", "axes fraction") if upright else ("axes fraction", "data"),
             xytext=(4, 4),
             textcoords="offset points",
-            fontsize=9.5,
+            fontsize=9,
         )
 
 

@@ -59,7 +59,7 @@ def write_layer(
 def write_geopackage(
     layers: Mapping[str, gpd.GeoDataFrame], path: Path, styles: Sequence[Style] = ()
 ) -> None:
-    """Write the layers, and the styles where QGIS looks for them; a layer's first is its default."""
+    """Write the layers, and the styles where QGIS looks. A layer's first style is its default."""
     with writing_whole(path) as partial:
         for name, features in layers.items():
             _write(_prepared(features), partial, path, layer=name, **_GEOPACKAGE)

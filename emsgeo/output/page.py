@@ -10,7 +10,7 @@ import pandas as pd
 
 from emsgeo import __version__
 from emsgeo.files import writing_whole
-from emsgeo.output.parts import Column, Heading, Part, Picture, Report, Table
+from emsgeo.output.parts import Column, Heading, Headline, Part, Picture, Report, Table
 from emsgeo.output.spreadsheets import write_csv, write_workbook
 from emsgeo.output.templating import rendered
 from emsgeo.output.words import column_for, shown
@@ -36,9 +36,9 @@ def report_html(report: Report) -> str:
             sections.append({"heading": part.text, "blocks": []})
             continue
         blocks, block = sections[-1]["blocks"], _block(part)
-        # Charts that follow one another stand side by side where there is room.
-        if block["kind"] == "charts" and blocks and blocks[-1]["kind"] == "charts":
-            blocks[-1]["charts"] += block["charts"]
+        # Charts or large figures that follow one another stand side by side where there is room.
+        if "row" in block and blocks and blocks[-1]["kind"] == block["kind"]:
+            blocks[-1]["row"] += block["row"]
         else:
             blocks.append(block)
     return rendered("report.html", report=report, sections=sections, version=__version__)
@@ -61,6 +61,8 @@ def _write_tables(tables: Sequence[Table], folder: Path) -> list[Path]:
 def _block(part: Part) -> dict[str, Any]:
     if isinstance(part, str):
         return {"kind": "paragraph", "text": part}
+    if isinstance(part, Headline):
+        return {"kind": "headlines", "row": [part]}
     if isinstance(part, Table):
         return _table(part)
     if isinstance(part, Picture):
@@ -69,7 +71,7 @@ def _block(part: Part) -> dict[str, Any]:
     from emsgeo.output.charts import chart_svg
 
     data = base64.b64encode(chart_svg(part).encode()).decode()
-    return {"kind": "charts", "charts": [{"title": part.title, "note": part.note, "data": data}]}
+    return {"kind": "charts", "row": [{"title": part.title, "note": part.note, "data": data}]}
 
 
 def _table(table: Table) -> dict[str, Any]:

@@ -38,12 +38,12 @@ class Scale:
 CHANCE = Scale(
     (0.25, 0.5, 0.75, 0.9),
     ("#b2182b", "#ee7f4b", "#f2c75c", "#7db8da", "#2166ac"),
-    ("under 25%", "25–50%", "50–75%", "75–90%", "90% or more"),
+    ("0–25%", "25–50%", "50–75%", "75–90%", "90–100%"),
 )
 CHANGE = Scale(
     (-0.25, -NOTICEABLE_CHANGE, NOTICEABLE_CHANGE, 0.25),
-    ("#762a83", "#bf94cc", "#cfd0cc", "#7cc47f", "#1b7837"),
-    ("loses over 25", "loses 5–25", "about the same", "gains 5–25", "gains 25 or more"),
+    ("#762a83", "#bf94cc", "#c4c6c2", "#7cc47f", "#1b7837"),
+    ("loses 25+", "loses 5–25", "within 5", "gains 5–25", "gains 25+"),
 )
 _AMOUNT = ("#e8d44d", "#5ec962", "#21918c", "#3b528b", "#440154")  # after viridis
 

@@ -79,7 +79,7 @@ class Heading:
 
 @dataclass(frozen=True)
 class Headline:
-    """A large figure under the answer."""
+    """A large figure."""
 
     value: str
     label: str
@@ -108,11 +108,12 @@ class Picture:
     scale_bar: tuple[str, float]  # its length in words, and as a share of the width
     legend_title: str
     legend: Sequence[tuple[str, str]]  # a colour and its label
+    tinted: bool  # zones are drawn in pale tints of those colours
     pin_legend: Sequence[tuple[str, str]]  # a status and its label
     note: str = ""
 
 
-Part = str | Heading | LineChart | BarChart | Table | Picture  # a str is a paragraph
+Part = str | Heading | Headline | LineChart | BarChart | Table | Picture  # a str is a paragraph
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -36,7 +36,7 @@ def picture_of(findings: Findings, scene: Scene, key: str, title: str, note: str
     decade = 10 ** np.floor(np.log10(width_km / 6))
     bar_km = max(step * decade for step in (1, 2, 5) if step * decade <= width_km / 6)
     if findings.plan.sizes_fleet:
-        note = f"The figure on a station is its number of vehicles. {note}"
+        note = f"The number on a station is its vehicles. {note}"
     return Picture(
         title=title,
         png=_png(scene, view, corner, size),
@@ -44,6 +44,7 @@ def picture_of(findings: Findings, scene: Scene, key: str, title: str, note: str
         scale_bar=(f"{number(bar_km)} km", bar_km / width_km),
         legend_title=view.legend_title,
         legend=view.legend,
+        tinted=scene.tints(view),
         pin_legend=pin_legend(findings, key),
         note=note,
     )
@@ -66,7 +67,7 @@ def _png(scene: Scene, view: View, corner: Floats, size: Floats) -> bytes:
     if rings := scene.rings:
         for step, colour in enumerate(colours):
             own = rings.where(view.zone_class[rings.owner] == step)
-            opacity = 0.3 if scene.roads else 0.85
+            opacity = 0.3 if scene.tints(view) else 0.85
             draw(own, facecolor=(colour, opacity), edgecolor=("white", 0.8), linewidth=1.2)
     if (roads := scene.roads) and view.road_class is not None:
         for rank, width in enumerate(_ROAD_WIDTHS):
@@ -96,7 +97,7 @@ def _pins(findings: Findings, shares: Floats, page: Floats) -> list[Pin]:
     pins = []
     for (site, row), (x, y) in zip(rows.iterrows(), centres, strict=True):
         label = clipped(row["label"], 24)
-        width = 8 + 6.6 * len(label)
+        width = 8 + 6.3 * len(label)
         free = [
             (side, box)
             for side, left in (("right", x + 13), ("left", x - 13 - width))

@@ -48,8 +48,8 @@ def hit_popup(findings: Findings, row: pd.Series) -> dict[str, Any]:
     return {"title": row["label"], "lead": lead, "facts": facts}
 
 
-def zone_facts(findings: Findings, rows: pd.DataFrame, unit: str | None) -> list[dict[str, Any]]:
-    """The title and then each line of the zones' pop-ups: distinct texts, and which each zone has."""
+def zone_popups(findings: Findings, rows: pd.DataFrame, unit: str | None) -> dict[str, Any]:
+    """The pop-ups of all zones. Each piece lists its distinct texts, and which each zone has."""
     ids = findings.reported_zones.ids
     names = [
         f"Zone {key}" if label == key else label
@@ -57,13 +57,11 @@ def zone_facts(findings: Findings, rows: pd.DataFrame, unit: str | None) -> list
     ]
     site_label = dict(zip(findings.sites.ids, findings.site_labels, strict=True))
     columns = {
-        "best_probability": Column(f"Chance {within(findings)}, if a vehicle is free", ".0%"),
-        "today_probability": Column("The same chance today", ".0%"),
         "sim_on_time": Column("On time in the simulation", ".0%"),
-        "today_sim_on_time": Column("The same with today's fleet", ".0%"),
+        "today_sim_on_time": Column("On time today, simulated", ".0%"),
         "best_station": Column("Nearest station"),
-        "best_minutes": Column("Minutes of travel from there", ".1f"),
-        "today_minutes": Column("Minutes of travel today", ".1f"),
+        "best_minutes": Column("Travel from there, minutes", ".1f"),
+        "today_minutes": Column("Travel today, minutes", ".1f"),
         "district": Column("District"),
         "weight": Column(unit.capitalize() if unit else "Weight"),
     }
@@ -72,7 +70,7 @@ def zone_facts(findings: Findings, rows: pd.DataFrame, unit: str | None) -> list
     by_class = [f"station_{call_class.name}" for call_class in findings.plan.problem.classes]
     for name in [*by_class, *findings.plan.zone_columns]:
         columns.setdefault(name, column_for(name, findings.qualifiers))
-    facts = [_coded("", pd.Series(names), "")]
+    facts = []
     for name, column in columns.items():
         if name not in rows:
             continue
@@ -82,7 +80,14 @@ def zone_facts(findings: Findings, rows: pd.DataFrame, unit: str | None) -> list
         elif name in ("station", "best_station", *by_class):
             values = values.map(site_label).fillna("none")
         facts.append(_coded(column.heading, values, column.format))
-    return facts
+    lead = [
+        f"A free vehicle arrives {within(findings)} ",
+        _coded("", rows["best_probability"], ".0%"),
+        " of the time",
+    ]
+    if findings.before:
+        lead += [", against ", _coded("", rows["today_probability"], ".0%"), " today"]
+    return {"title": _coded("", pd.Series(names), ""), "lead": [*lead, "."], "facts": facts}
 
 
 def _coded(label: str, values: pd.Series, spec: str) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from emsgeo.output.settings import OutputSettings
 from emsgeo.output.words import number, percent
 from emsgeo.plan import Plan
 
-_MOST_BARS = 20
+_MOST_BARS = 12
 _MOST_MODEL_COLUMNS = 4
 
 
@@ -39,7 +39,7 @@ def report_of(findings: Findings, scene: Scene | None, settings: OutputSettings)
     parts += _districts(findings, unit)
     if findings.one_more:
         parts += one_more_station(findings, findings.one_more)
-    parts += [*_response_times(findings), *_stations(findings, unit), *evidence.how_sure(findings)]
+    parts += [*_service(findings, unit), *evidence.how_sure(findings)]
     zones = scene.zone_rows if scene else zone_rows(findings)
     rows = with_own_columns(zones, findings.reported_zones.columns)
     parts.append(Table(name="demand", title="Zones", rows=rows, most_rows=0))
@@ -97,27 +97,48 @@ def _districts(findings: Findings, unit: str | None) -> Iterator[Part]:
     )
 
 
-def _response_times(findings: Findings) -> Iterator[Part]:
+def _service(findings: Findings, unit: str | None) -> Iterator[Part]:
+    rows = station_rows(findings).sort_values("weight", ascending=False, kind="stable")
+    curve, curve_table = _response_times(findings)
+    yield Heading("Response times and workloads")
+    yield from (curve, _workload_chart(findings, rows), _station_table(findings, rows, unit))
+    yield curve_table
+    if findings.simulated and findings.simulated.by_class:
+        yield Table(
+            name="classes",
+            title="By class of call, simulated",
+            rows=findings.simulated.by_class.to_frame().reset_index(names="class"),
+            columns={
+                "class": Column("Class"),
+                "on_time": Column("On time", ".1%", bar=True),
+                "mean_wait_minutes": Column("Mean wait, minutes", ".1f"),
+                "mean_response_minutes": Column("Mean response, minutes", ".1f"),
+                "p90_response_minutes": Column("9 in 10 within, minutes", ".1f"),
+            },
+        )
+
+
+def _response_times(findings: Findings) -> tuple[LineChart, Table]:
     problem, simulation = findings.plan.problem, findings.simulated
     standard = problem.service.standard_minutes
     standards = {own.service(problem.service).standard_minutes for own in problem.classes}
     marks = sorted(standards if simulation and standards else {standard})
-    minutes = np.linspace(0, 2.5 * max(marks), 61)
+    runs = [run for run in (simulation, findings.simulated_today) if run]
+    minutes = np.linspace(0, min([2.5 * max(marks), *(run.curve_minutes[-1] for run in runs)]), 61)
     ours = "Today" if findings.judges_today else "Plan"
     curves = {}
     if simulation:
         for name, run in (("Today", findings.simulated_today), (ours, simulation)):
             if run:
-                curves[name] = np.interp(minutes, run.curve_minutes, run.curve_share, right=np.nan)
+                curves[name] = np.interp(minutes, run.curve_minutes, run.curve_share)
         note = "Simulated, from the call to arrival, with any wait for a free vehicle."
     else:
         for name, plan in (("Today", findings.before), (ours, findings.after)):
             if plan:
                 curves[name] = _free_vehicle_curve(plan, minutes)
         note = "From the nearest station, if a vehicle is free there."
-    yield Heading("How long people wait")
     labels = [f"{number(mark)} min" for mark in marks]
-    yield LineChart(
+    chart = LineChart(
         title="Share of calls reached within each time",
         x=minutes,
         series=[Series(name, shares, baseline=name != ours) for name, shares in curves.items()],
@@ -130,20 +151,7 @@ def _response_times(findings: Findings) -> Iterator[Part]:
         note=note,
     )
     rows = pd.DataFrame({"minutes": minutes} | {name.lower(): v for name, v in curves.items()})
-    yield Table(name="response_curve", title="Response times", rows=rows, most_rows=0)
-    if simulation and simulation.by_class:
-        yield Table(
-            name="classes",
-            title="By class of call, simulated",
-            rows=simulation.by_class.to_frame().reset_index(names="class"),
-            columns={
-                "class": Column("Class"),
-                "on_time": Column("On time", ".1%", bar=True),
-                "mean_wait_minutes": Column("Mean wait, minutes", ".1f"),
-                "mean_response_minutes": Column("Mean response, minutes", ".1f"),
-                "p90_response_minutes": Column("9 in 10 within, minutes", ".1f"),
-            },
-        )
+    return chart, Table(name="response_curve", title="Response times", rows=rows, most_rows=0)
 
 
 def _free_vehicle_curve(plan: Plan, minutes: np.ndarray) -> np.ndarray:
@@ -164,9 +172,7 @@ def _free_vehicle_curve(plan: Plan, minutes: np.ndarray) -> np.ndarray:
     return np.array([0.0, *(share @ chance for chance in chances)])
 
 
-def _stations(findings: Findings, unit: str | None) -> Iterator[Part]:
-    rows = station_rows(findings)
-    rows = rows.sort_values("weight", ascending=False, kind="stable")
+def _station_table(findings: Findings, rows: pd.DataFrame, unit: str | None) -> Table:
     readable = station_columns(findings, unit)
     columns = {"label": Column("Station")}
     if findings.plan.sizes_fleet:
@@ -175,12 +181,9 @@ def _stations(findings: Findings, unit: str | None) -> Iterator[Part]:
     columns |= {
         name: column for name, column in readable.items() if name not in extra[_MOST_MODEL_COLUMNS:]
     }
-    yield Heading("The stations' workloads")
-    chart = _workload_chart(findings, rows)
-    yield chart
-    yield Table(
+    return Table(
         name="stations",
-        title="Stations, the largest area first",
+        title="Stations, those with the most demand first",
         rows=with_own_columns(rows, findings.sites.columns.iloc[rows.index]),
         columns=columns,
         most_rows=60,

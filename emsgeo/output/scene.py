@@ -82,6 +82,10 @@ class Scene:
     frame: Floats  # the low and the high corner of what matters
     views: list[View]
 
+    def tints(self, view: View) -> bool:
+        """Whether the zones are drawn pale, so that roads of the same colours show on them."""
+        return self.rings is not None and view.road_class is not None
+
 
 def scene_of(findings: Findings) -> Scene:
     reported, roads = findings.reported_zones, findings.roads

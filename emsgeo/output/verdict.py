@@ -6,7 +6,7 @@ from emsgeo.inputs.places import Demand
 from emsgeo.output.findings import Findings
 from emsgeo.output.parts import Headline
 from emsgeo.output.settings import OutputSettings
-from emsgeo.output.words import counted, number, percent, points, signed
+from emsgeo.output.words import counted, number, percent, points
 from emsgeo.plan import Plan
 
 _PEOPLE_COLUMNS = {"population", "pop", "people", "inhabitants", "residents"}
@@ -88,8 +88,8 @@ def headlines(findings: Findings) -> list[Headline]:
         added = int(findings.one_more.layout.vehicles.sum() - findings.plan.layout.vehicles.sum())
         detail = "if a vehicle is free"
         if simulated:
-            detail = f"with {fleet_change(added)}"
-        found.append(Headline(signed(100 * gain), "points from one more station", detail))
+            detail = f"with {fleet_change(added)}" if added else "with the same fleet"
+        found.append(Headline(points(gain), "from one more station", detail))
     return found
 
 
@@ -162,7 +162,7 @@ def _unlike_today(findings: Findings, before: Plan) -> list[str]:
     text = f"The plan has {' and '.join(differences)} than today, so the two differ in cost."
     if today and added:
         travel = points(findings.after.objective - before.objective)
-        text += f" With a vehicle always free, its stations alone would give {travel}."
+        text += f" Leaving busy vehicles aside, the stations account for {travel}."
     return [text]
 
 

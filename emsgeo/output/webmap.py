@@ -84,6 +84,7 @@ def map_of(findings: Findings, scene: Scene, settings: OutputSettings) -> folium
     panel = rendered(
         "panel.html",
         name=page.get_name(),
+        scene=scene,
         title=title,
         answer=verdict.answer(findings),
         headlines=verdict.headlines(findings),
@@ -119,7 +120,7 @@ def _data(findings: Findings, scene: Scene, settings: OutputSettings) -> dict[st
         "rings": _paths(rings) | {"zone": rings.owner.tolist()} if rings else None,
         "zones": _steps(scene.zone_xy),
         "dotRadius": scene.dot_radius,
-        "zoneFacts": popups.zone_facts(findings, scene.zone_rows, unit),
+        "zonePopups": popups.zone_popups(findings, scene.zone_rows, unit),
         "points": _steps(scene.point_xy) if findings.zones.parent else None,
         "sites": _steps(scene.site_xy),
         "assignment": findings.plan.assignment.tolist(),

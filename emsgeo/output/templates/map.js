@@ -132,10 +132,16 @@ more.addEventListener("click", () => {
 map.on("click", ({ latlng }) => {
   const zone = drawing.zoneAt(latlng);
   if (zone < 0) return;
-  const [[, title], ...lines] = data.zoneFacts.map((fact) => [fact.label, fact.texts[fact.index[zone]]]);
+  const text = (piece) => (piece.texts ? piece.texts[piece.index[zone]] : piece);
+  const { title, lead, facts } = data.zonePopups;
+  const content = popup({
+    title: text(title),
+    lead: lead.map(text).join(""),
+    facts: facts.filter(text).map((fact) => [fact.label, text(fact)]),
+  });
   const outline = drawing.outline(zone).addTo(map);
   L.popup(drawing.zonePlace(zone, latlng), popupOptions())
-    .setContent(popup({ title, facts: lines.filter(([, text]) => text) }))
+    .setContent(content)
     .on("remove", () => outline.remove())
     .openOn(map);
 });
