@@ -6,80 +6,85 @@ the core, and descends in the reverse order of removal. Only the first two need 
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.network.geometry import starts_of, take_runs
+from emsgeo.network.geometry import owners, starts_of, take_runs
 
 if TYPE_CHECKING:
     from emsgeo.network.network import Network
 
 # Beyond this many shortcuts for one junction, the core thickens faster than it shrinks.
-_MOST_SHORTCUTS = 64
-_LEAST_GAIN = 0.01
+_MOST_SHORTCUTS = 100
+_LEAST_GAIN = 0.03
+_PRUNING_ROUNDS = range(6, 1000, 3)
+_MOST_DETOURS = 20_000_000
+
+
+class Arcs(NamedTuple):
+    tail: Ints
+    head: Ints
+    cost: Floats  # minutes, km, and perhaps the sums of sd and variance
+
+    def take(self, rows: Ints | Bools) -> "Arcs":
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Arcs(*(column.take(rows, axis=0) for column in self))
+
+    def start(self, size: int) -> Ints:
+        """Where each junction's arcs begin, if they are sorted by tail."""
+        return starts_of(np.bincount(self.tail, minlength=size))
 
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
-    """Junctions by rank, the core first. A cost is minutes, then what is carried along."""
+    """Arcs between junctions that are numbered by rank, the core first."""
 
     link_cost: Floats  # links × (forward, backward) × costs; inf where closed
     rank: Ints
-    core_size: int
-    # Arcs by tail, towards and within the core.
+    up: Arcs  # towards and within the core, sorted by tail
     up_start: Ints
-    up_head: Ints
-    up_cost: Floats
-    # Arcs away from the core, in order of their heads' rank.
-    down_tail: Ints
-    down_head: Ints
-    down_cost: Floats
+    down: Arcs  # away from the core, sorted by head
 
 
 def contract(network: "Network", link_sd_minutes: Floats | None) -> Hierarchy:
     link_cost = _link_costs(network, link_sd_minutes)
     ends = np.column_stack([network.from_junction, network.to_junction]).astype(np.int64)
-    is_open = np.isfinite(link_cost[..., 0])
     size = len(network.junction_lonlat)
-    tail, head, cost = _fastest(ends[is_open], ends[:, ::-1][is_open], link_cost[is_open], size)
+    arcs = Arcs(ends.ravel(), ends[:, ::-1].ravel(), link_cost.reshape(ends.size, -1))
+    arcs = _fastest(arcs.take(np.isfinite(arcs.cost[:, 0])), size)
 
     removed_in = np.full(size, np.inf)
+    ways_in = np.zeros(size, dtype=np.int64)
     tie_break = np.random.default_rng(0).permutation(size)
-    finished = []
-    while len(tail):
-        remove = _choose(tail, head, tie_break)
+    finished: list[Arcs] = []
+    while len(arcs.tail):
+        if len(finished) in _PRUNING_ROUNDS:
+            arcs = _without_beaten(arcs, size)
+        remove = _choose(arcs, tie_break)
         if remove.sum() <= _LEAST_GAIN * np.isinf(removed_in).sum():
             break
         removed_in[remove] = len(finished)
-        entering, leaving = np.flatnonzero(remove[head]), np.flatnonzero(remove[tail])
-        # The arcs are sorted by tail, so those leaving a junction are one run.
-        leaving_start = starts_of(np.bincount(tail[leaving], minlength=size))
-        pairs, start = take_runs(leaving_start, head[entering])
-        first, second = np.repeat(entering, np.diff(start)), leaving[pairs]
-        gone = remove[head] | remove[tail]
-        finished.append((tail[gone], head[gone], cost[gone]))
-        tail, head, cost = _fastest(
-            np.append(tail[~gone], tail[first]),
-            np.append(head[~gone], head[second]),
-            np.concatenate([cost[~gone], cost[first] + cost[second]]),
-            size,
-        )
+        entering, leaving = arcs.take(remove[arcs.head]), arcs.take(remove[arcs.tail])
+        ways_in += np.bincount(entering.head, minlength=size)
+        finished.append(_joined(entering, leaving))
+        second, start = take_runs(leaving.start(size), entering.head)
+        before, after = entering.take(owners(start)), leaving.take(second)
+        shortcuts = Arcs(before.tail, after.head, before.cost + after.cost)
+        staying = arcs.take(~(remove[arcs.head] | remove[arcs.tail]))
+        arcs = _fastest(_joined(staying, shortcuts), size)
 
-    rank = np.empty(size, dtype=np.int32)
-    rank[np.argsort(-removed_in, kind="stable")] = np.arange(size)
-    core_size = int(np.isinf(removed_in).sum())
-    tail, head, cost = map(np.concatenate, zip(*finished, (tail, head, cost), strict=True))
-    tail, head = rank[tail], rank[head]
-    descends = head > np.maximum(tail, core_size - 1)
-    up, down = np.flatnonzero(~descends), np.flatnonzero(descends)
-    up = up[np.argsort(tail[up], kind="stable")]
-    down = down[np.argsort(head[down], kind="stable")]
-    up_start = starts_of(np.bincount(tail[up], minlength=size))
-    return Hierarchy(
-        link_cost, rank, core_size, up_start, head[up], cost[up], tail[down], head[down], cost[down]
-    )
+    # Junctions with equally many arcs come together, so that the processor predicts the loops.
+    rank = np.empty(size, dtype=np.uint32)
+    rank[np.lexsort((ways_in, -removed_in))] = np.arange(size)
+    arcs = _joined(*finished, arcs)
+    arcs = Arcs(rank[arcs.tail], rank[arcs.head], arcs.cost)
+    descends = (arcs.head > arcs.tail) & (arcs.head >= np.isinf(removed_in).sum())
+    up, down = arcs.take(~descends), arcs.take(descends)
+    up = up.take(np.argsort(up.tail, kind="stable"))
+    down = down.take(np.argsort(down.head, kind="stable"))
+    return Hierarchy(link_cost, rank, up, up.start(size).astype(np.uint32), down)
 
 
 def _link_costs(network: "Network", sd_minutes: Floats | None) -> Floats:
@@ -96,22 +101,40 @@ def _link_costs(network: "Network", sd_minutes: Floats | None) -> Floats:
     return np.where(is_open[..., None], np.stack(costs, axis=-1), np.inf)
 
 
-def _fastest(tail: Ints, head: Ints, cost: Floats, size: int) -> tuple[Ints, Ints, Floats]:
-    """The fastest arc from each junction to each other one, sorted by tail."""
-    arcs = np.flatnonzero(tail != head)
-    key = (tail * size + head)[arcs]
+def _joined(*parts: Arcs) -> Arcs:
+    return Arcs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _fastest(arcs: Arcs, size: int) -> Arcs:
+    """The fastest arc from each junction to each other one, sorted by tail and then by head."""
+    rows = np.flatnonzero(arcs.tail != arcs.head)
+    key = (arcs.tail * size + arcs.head)[rows]
     order = np.argsort(key, kind="stable")
-    arcs, new = arcs[order], np.diff(key[order], prepend=-1) > 0
-    if len(arcs):
-        minutes, pair = cost[arcs, 0], np.cumsum(new) - 1
+    rows, new = rows[order], np.diff(key[order], prepend=-1) > 0
+    if len(rows):
+        minutes, pair = arcs.cost[:, 0][rows], np.cumsum(new) - 1
         best = np.flatnonzero(minutes == np.minimum.reduceat(minutes, np.flatnonzero(new))[pair])
-        arcs = arcs[best[np.diff(pair[best], prepend=-1) > 0]]
-    return tail[arcs], head[arcs], cost[arcs]
+        rows = rows[best[np.diff(pair[best], prepend=-1) > 0]]
+    return arcs.take(rows)
 
 
-def _choose(tail: Ints, head: Ints, tie_break: Ints) -> Bools:
+def _without_beaten(arcs: Arcs, size: int) -> Arcs:
+    """Drop each arc that two others beat, since no fastest route takes it."""
+    tail, head, minutes = arcs.tail, arcs.head, arcs.cost[:, 0].copy()
+    start = arcs.start(size)
+    if np.diff(start)[head].sum() > _MOST_DETOURS:
+        return arcs
+    second, start = take_runs(start, head)
+    first = owners(start)
+    keys, detour = tail * size + head, tail[first] * size + head[second]
+    direct = np.minimum(np.searchsorted(keys, detour), len(keys) - 1)
+    beats = (keys[direct] == detour) & (minutes[first] + minutes[second] < minutes[direct])
+    return arcs.take(np.bincount(direct[beats], minlength=len(keys)) == 0)
+
+
+def _choose(arcs: Arcs, tie_break: Ints) -> Bools:
     """Cheap junctions to remove together: no two of them are neighbours."""
-    size = len(tie_break)
+    size, tail, head = len(tie_break), arcs.tail, arcs.head
     entering, leaving = np.bincount(head, minlength=size), np.bincount(tail, minlength=size)
     shortcuts = entering * leaving
     priority = shortcuts * size + tie_break

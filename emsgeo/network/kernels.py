@@ -1,29 +1,11 @@
-"""The compiled search behind `route`. Every cost is a row: minutes, then what is carried along."""
+"""The compiled search behind `route`.
+
+A cost is a row of minutes and km, and perhaps the sums of sd and variance. The sums are written
+out each time, because a helper that takes arrays pays for reference counts on every call.
+"""
 
 import numba
 import numpy as np
-
-
-@numba.njit(cache=True, nogil=True)
-def _push(keys: np.ndarray, nodes: np.ndarray, slot: int, key: float, node: int) -> None:
-    while slot > 0 and keys[(slot - 1) >> 1] > key:
-        parent = (slot - 1) >> 1
-        keys[slot], nodes[slot] = keys[parent], nodes[parent]
-        slot = parent
-    keys[slot], nodes[slot] = key, node
-
-
-@numba.njit(cache=True, nogil=True)
-def _drop_first(keys: np.ndarray, nodes: np.ndarray, last: int) -> None:
-    key, node = keys[last], nodes[last]
-    slot, child = 0, 1
-    while child < last:
-        child += keys[child + 1] < keys[child]
-        if key <= keys[child]:
-            break
-        keys[slot], nodes[slot] = keys[child], nodes[child]
-        slot, child = child, 2 * child + 1
-    keys[slot], nodes[slot] = key, node
 
 
 @numba.njit(cache=True, nogil=True)
@@ -31,47 +13,61 @@ def climb(
     label: np.ndarray,
     keys: np.ndarray,
     nodes: np.ndarray,
-    exits: np.ndarray,
-    exit_cost: np.ndarray,
     start: np.ndarray,
     head: np.ndarray,
     cost: np.ndarray,
     cutoff: float,
 ) -> None:
-    """Dijkstra's search from one origin up to the core and across it."""
-    for node in range(len(label)):
-        label[node, 0] = np.inf
-    size = len(label) * 0  # Not a literal, which would compile the helpers twice.
-    for side in range(2):
-        node = exits[side]
-        if exit_cost[side, 0] < label[node, 0]:
-            for column in range(label.shape[1]):
-                label[node, column] = exit_cost[side, column]
-            _push(keys, nodes, size, label[node, 0], node)
-            size += 1
+    """Dijkstra's search up to the core and across it, from the two nodes first in the heap."""
+    size = 2
     while size and keys[0] <= cutoff:
         minutes, tail = keys[0], nodes[0]
         size -= 1
-        _drop_first(keys, nodes, size)
+        slot, child = 0, 1
+        while child < size:
+            child += keys[child + 1] < keys[child]
+            if keys[size] <= keys[child]:
+                break
+            keys[slot], nodes[slot] = keys[child], nodes[child]
+            slot, child = child, 2 * child + 1
+        keys[slot], nodes[slot] = keys[size], nodes[size]
         if minutes > label[tail, 0]:
             continue
         for arc in range(start[tail], start[tail + 1]):
-            node = head[arc]
-            if minutes + cost[arc, 0] < label[node, 0]:
-                for column in range(label.shape[1]):
-                    label[node, column] = label[tail, column] + cost[arc, column]
-                _push(keys, nodes, size, label[node, 0], node)
+            node, key = head[arc], minutes + cost[arc, 0]
+            if key < label[node, 0]:
+                label[node, 0] = label[tail, 0] + cost[arc, 0]
+                label[node, 1] = label[tail, 1] + cost[arc, 1]
+                if label.shape[1] > 2:
+                    label[node, 2] = label[tail, 2] + cost[arc, 2]
+                    label[node, 3] = label[tail, 3] + cost[arc, 3]
+                slot = size
                 size += 1
+                while slot and keys[(slot - 1) >> 1] > key:
+                    parent = (slot - 1) >> 1
+                    keys[slot], nodes[slot] = keys[parent], nodes[parent]
+                    slot = parent
+                keys[slot], nodes[slot] = key, node
 
 
 @numba.njit(cache=True, nogil=True)
-def descend(label: np.ndarray, tail: np.ndarray, head: np.ndarray, cost: np.ndarray) -> None:
-    """Pass the costs on, away from the core. Each arc's tail is final by its turn."""
-    for arc in range(len(tail)):
-        above, node = tail[arc], head[arc]
-        if label[above, 0] + cost[arc, 0] < label[node, 0]:
-            for column in range(label.shape[1]):
-                label[node, column] = label[above, column] + cost[arc, column]
+def descend(
+    label: np.ndarray, heads: np.ndarray, start: np.ndarray, tail: np.ndarray, cost: np.ndarray
+) -> None:
+    """Give each head the best of its arcs, whose tails are final by its turn."""
+    for row in range(len(heads)):
+        best, best_minutes = start[row], np.inf
+        for arc in range(start[row], start[row + 1]):
+            minutes = label[tail[arc], 0] + cost[arc, 0]
+            best = arc if minutes < best_minutes else best
+            best_minutes = min(minutes, best_minutes)
+        if best_minutes < label[heads[row], 0]:
+            node, above = heads[row], tail[best]
+            label[node, 0] = label[above, 0] + cost[best, 0]
+            label[node, 1] = label[above, 1] + cost[best, 1]
+            if label.shape[1] > 2:
+                label[node, 2] = label[above, 2] + cost[best, 2]
+                label[node, 3] = label[above, 3] + cost[best, 3]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -84,31 +80,27 @@ def arrive(
     cutoff: float,
     found_target: np.ndarray,
     found_cost: np.ndarray,
-    count: int,
 ) -> int:
-    """Append the targets within the cutoff, and return the new count.
+    """Write the targets within the cutoff, and return their number.
 
-    The direct targets, ascending, share the origin's link and need pass no junction.
+    Each target has two entries. The direct ones, ascending, are on the origin's own link.
     """
-    direct = 0
-    for target in range(len(entries)):
-        forward = label[entries[target, 0], 0] + entry_cost[target, 0, 0]
-        backward = label[entries[target, 1], 0] + entry_cost[target, 1, 0]
-        side = 1 if backward < forward else 0
-        minutes = backward if side else forward
+    count = direct = 0
+    for target in range(len(entries) // 2):
+        entry = 2 * target
+        forward = label[entries[entry], 0] + entry_cost[entry, 0]
+        entry += label[entries[entry + 1], 0] + entry_cost[entry + 1, 0] < forward
+        found_target[count] = target
+        node = entries[entry]
+        found_cost[count, 0] = label[node, 0] + entry_cost[entry, 0]
+        found_cost[count, 1] = label[node, 1] + entry_cost[entry, 1]
+        if label.shape[1] > 2:
+            found_cost[count, 2] = label[node, 2] + entry_cost[entry, 2]
+            found_cost[count, 3] = label[node, 3] + entry_cost[entry, 3]
         if direct < len(direct_target) and direct_target[direct] == target:
+            if direct_cost[direct, 0] <= found_cost[count, 0]:
+                for column in range(label.shape[1]):
+                    found_cost[count, column] = direct_cost[direct, column]
             direct += 1
-            if direct_cost[direct - 1, 0] <= minutes:
-                if direct_cost[direct - 1, 0] <= cutoff:
-                    found_target[count] = target
-                    for column in range(label.shape[1]):
-                        found_cost[column, count] = direct_cost[direct - 1, column]
-                    count += 1
-                continue
-        if minutes <= cutoff:
-            node = entries[target, side]
-            found_target[count] = target
-            for column in range(label.shape[1]):
-                found_cost[column, count] = label[node, column] + entry_cost[target, side, column]
-            count += 1
+        count += found_cost[count, 0] <= cutoff
     return count

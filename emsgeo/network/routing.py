@@ -124,7 +124,7 @@ def _compute(search: Search) -> dict[str, np.ndarray]:
                 # Growing in place never holds two copies, as joining the batches would.
                 expected = 1.1 * end * origin_count / len(counts)
                 _resize(arrays, int(min(expected, 2 * end, most)))
-            for array, values in zip(arrays.values(), (target, *costs), strict=True):
+            for array, values in zip(arrays.values(), (target, *costs.T), strict=True):
                 array[filled:end] = values
             filled = end
     _resize(arrays, filled)

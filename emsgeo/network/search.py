@@ -28,54 +28,56 @@ class Search:
         self.cutoff = min(float(cutoff_minutes), sys.float_info.max)
         ends = hierarchy.rank[np.column_stack([network.from_junction, network.to_junction])]
         # In each pair of columns, the first is for driving forward and the second backward.
-        self.exits = np.ascontiguousarray(ends[origins.link, ::-1])
+        self.exits = ends[origins.link, ::-1]
         self.exit_cost = _part(
             hierarchy.link_cost[origins.link],
             np.column_stack([1 - origins.fraction, origins.fraction]),
         )
-        self.entries = np.ascontiguousarray(ends[targets.link])
+        self.entries = ends[targets.link].ravel()
         self.entry_cost = _part(
             hierarchy.link_cost[targets.link],
             np.column_stack([targets.fraction, 1 - targets.fraction]),
-        )
+        ).reshape(-1, self.exit_cost.shape[-1])
         self.by_link = np.argsort(targets.link, kind="stable")
         self.link_start = starts_of(np.bincount(targets.link, minlength=len(network)))
-        self.down = _arcs_leading_to(hierarchy, self.entries.ravel())
+        self.down = _arcs_leading_to(hierarchy, self.entries)
 
     def run(self, rows: range) -> tuple[Ints, Ints, Floats]:
-        """For these origins: how many targets each reaches, the targets, and a row per cost."""
+        """For these origins: how many targets each reaches, the targets, and their costs."""
         from emsgeo.network import kernels
 
         graph = self.hierarchy
-        width = graph.link_cost.shape[-1]
-        label = np.empty((len(graph.rank), width))
-        keys = np.empty(len(graph.up_head) + 2)
-        nodes = np.empty(len(keys), dtype=np.int32)
+        label = np.zeros((len(graph.rank), graph.link_cost.shape[-1]))
+        keys = np.empty(len(graph.up.head) + 2)
+        nodes = np.empty(len(keys), dtype=graph.rank.dtype)
         found_target = np.empty(len(rows) * len(self.targets), dtype=np.int32)
-        found_cost = np.empty((width, len(found_target)))
+        found_cost = np.empty((len(found_target), label.shape[1]))
         direct_start, direct_target, direct_cost = self._direct(np.asarray(rows))
-        up = graph.up_start, graph.up_head, graph.up_cost
-        totals = [0]
+        counts, total = np.zeros(len(rows), dtype=np.int64), 0
         for row, origin in enumerate(rows):
-            direct = slice(direct_start[row], direct_start[row + 1])
+            label[:, 0] = np.inf
+            # The nearer exit is written last, for both ends of a loop are one junction.
+            for slot, side in zip((1, 0), np.argsort(-self.exit_cost[origin, :, 0]), strict=True):
+                nodes[slot] = self.exits[origin, side]
+                label[nodes[slot]] = self.exit_cost[origin, side]
+                keys[slot] = label[nodes[slot], 0]
             kernels.climb(
-                label, keys, nodes, self.exits[origin], self.exit_cost[origin], *up, self.cutoff
+                label, keys, nodes, graph.up_start, graph.up.head, graph.up.cost, self.cutoff
             )
             kernels.descend(label, *self.down)
-            totals.append(
-                kernels.arrive(
-                    label,
-                    self.entries,
-                    self.entry_cost,
-                    direct_target[direct],
-                    direct_cost[direct],
-                    self.cutoff,
-                    found_target,
-                    found_cost,
-                    totals[-1],
-                )
+            direct = slice(direct_start[row], direct_start[row + 1])
+            counts[row] = kernels.arrive(
+                label,
+                self.entries,
+                self.entry_cost,
+                direct_target[direct],
+                direct_cost[direct],
+                self.cutoff,
+                found_target[total:],
+                found_cost[total:],
             )
-        return np.diff(totals), found_target[: totals[-1]], found_cost[:, : totals[-1]]
+            total += counts[row]
+        return counts, found_target[:total], found_cost[:total]
 
     def _direct(self, rows: Ints) -> tuple[Ints, Ints, Floats]:
         """The targets on each origin's own link, and the cost of driving straight to them."""
@@ -93,15 +95,21 @@ def _part(cost: Floats, share: Floats) -> Floats:
     return np.ascontiguousarray(part)
 
 
-def _arcs_leading_to(graph: Hierarchy, nodes: Ints) -> tuple[Ints, Ints, Floats]:
-    """The descending arcs that a route to one of these nodes could use."""
-    start = starts_of(np.bincount(graph.down_head, minlength=len(graph.rank)))
+def _arcs_leading_to(graph: Hierarchy, nodes: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    """The descending arcs that a route to one of these nodes could use, head by head."""
+    start = starts_of(np.bincount(graph.down.head, minlength=len(graph.rank)))
     needed = np.zeros(len(graph.rank), dtype=bool)
     while len(nodes):
         fresh = np.zeros_like(needed)
         fresh[nodes] = True
         fresh &= ~needed
         needed |= fresh
-        nodes = graph.down_tail[take_runs(start, np.flatnonzero(fresh))[0]]
-    arcs = needed[graph.down_head]
-    return graph.down_tail[arcs], graph.down_head[arcs], graph.down_cost[arcs]
+        nodes = graph.down.tail[take_runs(start, np.flatnonzero(fresh))[0]]
+    heads = np.flatnonzero(needed & (np.diff(start) > 0))
+    arcs, start = take_runs(start, heads)
+    return (
+        heads.astype(np.uint32),
+        start.astype(np.uint32),
+        graph.down.tail[arcs],
+        graph.down.cost[arcs],
+    )
