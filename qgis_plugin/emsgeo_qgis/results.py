@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import json
 import shutil
 import sqlite3
@@ -16,7 +15,6 @@ from qgis.core import (
     QgsFeatureSink,
     QgsFields,
     QgsProcessingException,
-    QgsProcessingOutputBoolean,
     QgsProcessingOutputFile,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
@@ -26,8 +24,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from .engine.tables import CsvTable
 from .styling import Arrival
-from .typed_text import typed
 from .widgets import SHAPES, is_given
 
 if TYPE_CHECKING:
@@ -36,7 +34,6 @@ if TYPE_CHECKING:
 _VALUES = {
     "number": QgsProcessingOutputNumber,
     "text": QgsProcessingOutputString,
-    "boolean": QgsProcessingOutputBoolean,
     "path": QgsProcessingOutputFile,
 }
 _FILTERS = {".html": "HTML files (*.html)", ".json": "JSON files (*.json)"}
@@ -81,7 +78,7 @@ class Delivery:
         value = json.loads(path.read_text(encoding="utf-8"))
         for key in entry["keys"]:
             value = value.get(key) if isinstance(value, dict) else None
-        return value
+        return len(value) if isinstance(value, list) else value
 
     def _file(self, entry: dict[str, Any]) -> str | None:
         path = self._folder / entry["file"]
@@ -136,33 +133,24 @@ class Delivery:
         return self._fill(entry, layout, features(), layer.featureCount(), style)
 
     def _copy_table(self, entry: dict[str, Any], path: Path) -> str:
-        names = next(_csv_rows(path, header=True))
-        numeric = {index for index, name in enumerate(names) if not _holds_ids(name)}
-        total = 0
-        for total, row in enumerate(_csv_rows(path), 1):
-            self._run.count(total, 0)
-            numeric = {index for index in numeric if _is_number(row[index])}
+        table = CsvTable.scan(path, lambda rows: self._run.count(rows, 0))
         # Field types are spelt differently in Qt 5 and Qt 6, but alike in a layer's address.
-        kinds = QgsVectorLayer("None?field=t:string(0)&field=n:double", "", "memory").fields()
+        address = "None?field=int:long&field=float:double&field=str:string(0)"
+        kinds = QgsVectorLayer(address, "", "memory").fields()
         fields = QgsFields()
-        for index, name in enumerate(names):
-            field = kinds.at(int(index in numeric))
+        for name, kind in zip(table.names, table.types):
+            field = kinds.field(kind.__name__)
             field.setName(name)
             fields.append(field)
 
         def features() -> Iterator[Any]:
-            for row in _csv_rows(path):
+            for row in table.rows():
                 feature = QgsFeature(fields)
-                feature.setAttributes(
-                    [
-                        (float(cell) if index in numeric else cell) if cell else None
-                        for index, cell in enumerate(row)
-                    ]
-                )
+                feature.setAttributes(row)
                 yield feature
 
         layout = fields, QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
-        return self._fill(entry, layout, features(), total, None)
+        return self._fill(entry, layout, features(), table.count, None)
 
     def _fill(
         self,
@@ -197,21 +185,3 @@ def _styles_by_layer(geopackage: Path) -> dict[str, str | None]:
             styles = "SELECT f_table_name, styleQML FROM layer_styles WHERE useAsDefault"
             found.update(row for row in database.execute(styles) if row[0] in found)
     return found
-
-
-def _csv_rows(path: Path, *, header: bool = False) -> Iterator[list[str]]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        rows = csv.reader(file)
-        if not header:
-            next(rows)
-        yield from rows
-
-
-def _holds_ids(column: str) -> bool:
-    words = column.lower().split("_")
-    return words[-1] == "id" or words[0] in ("station", "district", "name")
-
-
-def _is_number(cell: str) -> bool:
-    is_code = cell[:1] == "0" and cell[1:2].isdigit()
-    return not cell or (type(typed(cell, "number")) in (int, float) and not is_code)

@@ -76,7 +76,9 @@ def _parameter(entry: dict[str, Any]) -> Any:
         files = QgsProcessing.SourceType.TypeFile
         return QgsProcessingParameterMultipleLayers(*named, files, **common)
     if kind == "file":
-        return QgsProcessingParameterFile(*named, fileFilter=entry.get("filter", ""), **common)
+        # QGIS's own filter is *.*, which refuses a file named python.
+        kinds = entry.get("filter", "All files (*)")
+        return QgsProcessingParameterFile(*named, fileFilter=kinds, **common)
     plain = {
         "boolean": QgsProcessingParameterBoolean,
         "extent": QgsProcessingParameterExtent,

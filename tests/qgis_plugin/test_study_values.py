@@ -1,11 +1,14 @@
 import tomllib
 from pathlib import PureWindowsPath
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from emsgeo.output.spreadsheets import write_csv
 from qgis_plugin.emsgeo_qgis.engine.study_file import study_text
+from qgis_plugin.emsgeo_qgis.engine.tables import CsvTable
 from qgis_plugin.emsgeo_qgis.typed_text import pairs, table_rows, typed
 
 SCALARS = st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
@@ -58,3 +61,17 @@ def test_a_table_loses_only_its_blanks():
 def test_a_faulty_table_is_refused(cells, message):
     with pytest.raises(ValueError, match=message):
         pairs(table_rows(cells, COLUMNS))
+
+
+def test_the_engines_tables_read_back_with_their_ids(tmp_path):
+    given = {
+        "site_id": ["1", "6075.10"],
+        "postcode": ["007", "8"],
+        "remark": ["=1+1", "'quoted'"],
+        "vehicles": [3, -1],
+        "minutes": [1e-7, None],
+    }
+    write_csv(pd.DataFrame(given), tmp_path / "table.csv")
+    table = CsvTable.scan(tmp_path / "table.csv")
+    assert table.types == [str, str, str, int, float]
+    assert dict(zip(table.names, map(list, zip(*table.rows(), strict=True)), strict=True)) == given

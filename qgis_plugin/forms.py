@@ -1,0 +1,378 @@
+"""Every form of the toolbox, from the engine's settings: `python -m qgis_plugin.forms`.
+
+Users' models and scripts hold the algorithm ids and the input and output names. Never change one.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import emsgeo
+from emsgeo.evaluation import montecarlo
+from emsgeo.models import REGISTRY, model_class
+from emsgeo.models.base import Model
+from emsgeo.models.siting import SitingModel
+from emsgeo.service import CallClass
+from emsgeo.study.schema import SECTIONS, STUDY_FORMAT
+from qgis_plugin import form_results as results
+from qgis_plugin.form_inputs import Entry, merged, rows_input, section_inputs, with_section
+
+# The toolbox sorts its groups by name.
+GROUPS = {
+    "start": "1 Get started",
+    "prepare": "2 Prepare data",
+    "plan": "3 Plan stations",
+    "test": "4 Test and compare",
+}
+
+_CITY = ("network", "demand", "sites", "travel", "service", "study")
+_JUDGED = (*_CITY, "simulation", "output")
+_PLACES = ("NETWORK_SOURCE", "DEMAND_SOURCE", "DEMAND_WEIGHT")
+_MAIN = (
+    *_PLACES,
+    "DEMAND_CALLS_PER_HOUR",
+    "SITES_SOURCE",
+    "SITES_VEHICLES",
+    "SERVICE_STANDARD_MINUTES",
+)
+_MODEL_CHOICE = ("MODEL_NAME", "MODEL_STATIONS", "MODEL_VEHICLES")
+
+_INPUTS_HELP = (
+    "Pick the roads and give the calls per hour. Without zones, a grid is made; without sites, "
+    "candidates are spread over the roads. Pick the column of today's vehicles to see what "
+    "changes. Rest the pointer on a field to read about it."
+)
+_CLASSES = rows_input(
+    "classes",
+    CallClass,
+    "Classes of call",
+    "A row for each class, the most urgent first. Only the name and the share are needed; the "
+    "shares add up to 1. Put a semicolon between vehicle types.",
+)
+
+
+def all_forms() -> dict[str, Any]:
+    models = [model_class(name) for name in REGISTRY]
+    return {
+        "version": emsgeo.__version__,
+        "groups": GROUPS,
+        "sample": _sample(),
+        "study": _study_file(),
+        "algorithms": [*_preparation(models), *map(_model, models), *_studies(models)],
+    }
+
+
+def _form(
+    name: str,
+    title: str,
+    group: str,
+    help: Sequence[str],
+    *,
+    sections: Sequence[str],
+    main: Sequence[str],
+    own: Sequence[Entry] = (),
+    extra: Sequence[Entry] = (),
+    required: Sequence[str] = (),
+    **more: Any,
+) -> Entry:
+    """`main` names what the form opens with, and `own` adds all that it does not mark advanced."""
+    shared = [entry for section in sections for entry in _section(section)]
+    entries = {entry["name"]: dict(entry) for entry in (*own, *extra, *shared)}
+    first = [*main, *(entry["name"] for entry in own if not entry["advanced"])]
+    inputs = [entries.pop(key) | {"advanced": False} for key in dict.fromkeys(first)]
+    inputs += [e | {"advanced": True, "label": with_section(e)} for e in entries.values()]
+    for entry in inputs:
+        if entry["name"] in required:
+            entry["required"] = True
+    identity = {"id": name, "title": title, "group": group, "help": list(help)}
+    return {**identity, "command": name, "study_format": STUDY_FORMAT, "inputs": inputs, **more}
+
+
+def _section(name: str) -> list[Entry]:
+    return section_inputs(name, SECTIONS[name])
+
+
+def _model(model: type[Model]) -> Entry:
+    own = section_inputs("model", model)
+    counts = [entry["name"] for entry in own if entry["name"] in _MODEL_CHOICE]
+    form = _form(
+        model.name,
+        model.title,
+        "plan",
+        [model.choose_when, _INPUTS_HELP, f'In a study file, this is the model "{model.name}".'],
+        sections=_JUDGED,
+        main=[*_MAIN, *counts],
+        own=[*own, _CLASSES | {"advanced": not model.uses_classes}],
+        command="run",
+        model=model.name,
+        results=results.PLAN,
+    )
+    if not model.uses_site_capacity:
+        form["inputs"] = [entry for entry in form["inputs"] if entry["name"] != "SITES_CAPACITY"]
+    return form
+
+
+def _any_of(models: Sequence[type[Model]], default: str | None = "goal") -> list[Entry]:
+    """A choice of model, with the settings of them all."""
+    choice = {
+        **{"name": "MODEL_NAME", "section": "model", "key": "name", "label": "Model"},
+        **{"type": "choice", "options": [model.name for model in models]},
+        **{"default": default, "required": default is not None},
+        "help": " ".join(f"{model.name}: {model.title}." for model in models),
+    }
+    return [choice, *merged(section_inputs("model", model) for model in models), _CLASSES]
+
+
+def _preparation(models: Sequence[type[Model]]) -> list[Entry]:
+    return [
+        _form(
+            "roads",
+            "Download roads",
+            "prepare",
+            [
+                "Gets the roads that an ambulance may use from OpenStreetMap, with their speeds "
+                "and one-way rules.",
+                "Name a place, or give an extent or a polygon layer. For a large region, download "
+                "an extract yourself and name the file under Advanced.",
+                "Data © OpenStreetMap contributors, under the Open Database Licence.",
+            ],
+            sections=["network"],
+            main=["NETWORK_PLACE", "NETWORK_BBOX", "NETWORK_BOUNDARY"],
+            out="roads.gpkg",
+            results=[results.ROADS],
+        ),
+        _form(
+            "zones",
+            "Make zones",
+            "prepare",
+            [
+                "Lays a grid of hexagons over the roads, for a region with no population layer.",
+                "Each is weighted by its buildings where the roads come from an OpenStreetMap "
+                "file or place, and else by the length of its streets.",
+            ],
+            sections=["network", "demand"],
+            main=["NETWORK_SOURCE", "DEMAND_MAX_ZONES", "DEMAND_CELL_METRES"],
+            out="zones.gpkg",
+            results=[results.ZONES],
+        ),
+        _form(
+            "sites",
+            "Make candidate sites",
+            "prepare",
+            [
+                "Picks well-spread junctions at which a station could stand.",
+                "With an OpenStreetMap file or place, its ambulance and fire stations are added. "
+                "Edit the result to suit the land that you can really have.",
+            ],
+            sections=["network", "demand", "sites"],
+            main=[*_PLACES, "SITES_CANDIDATES"],
+            out="sites.gpkg",
+            results=[results.SITES],
+        ),
+        _form(
+            "matrix",
+            "Coverage matrix",
+            "prepare",
+            [
+                "Gives the distance, the minutes and the chance of arriving in time from every "
+                "site to every zone that it can reach.",
+                "The table can stand in for the roads in any other form, under Advanced.",
+            ],
+            sections=_CITY,
+            main=["NETWORK_SOURCE", "DEMAND_SOURCE", "SITES_SOURCE", "SERVICE_STANDARD_MINUTES"],
+            out="matrix.csv",
+            results=[results.table("matrix", "Coverage matrix", "matrix.csv")],
+        ),
+        _form(
+            "check",
+            "Check data",
+            "prepare",
+            [
+                "Reads everything and reports all the problems at once, before any long work.",
+                "The log tells what was read, how far points lie from the roads, which zones "
+                "cannot be reached, and whether the fleet can carry the calls. The points at "
+                "fault arrive as a layer.",
+            ],
+            sections=_JUDGED,
+            main=_MAIN,
+            extra=_any_of(models, None),
+            verdict="check.json",
+            results=[
+                results.layer(
+                    "problems",
+                    "Problem points",
+                    "points",
+                    "problems.gpkg",
+                    look={"as": "points", "colour": "#d55e00"},
+                ),
+                results.figure("Errors found", "number", "errors", file="check.json"),
+                results.figure("Warnings given", "number", "warnings", file="check.json"),
+            ],
+        ),
+        _form(
+            "calibrate",
+            "Calibrate from a call log",
+            "prepare",
+            [
+                "Works out call rates, delays, busy times and travel speeds from a dispatch "
+                "export.",
+                "Columns with usual names are found unaided. To fit speeds, also give the roads, "
+                "the sites, and the column that says where each vehicle set off. Name the "
+                'resulting file as "Study: calibration" under Advanced in any other form.',
+                "No address and no single call appears in the results.",
+            ],
+            sections=["network", "demand", "sites", "output"],
+            main=["CALIBRATION_SOURCE", "NETWORK_SOURCE", "DEMAND_SOURCE", "SITES_SOURCE"],
+            own=_section("calibration"),
+            required=["CALIBRATION_SOURCE"],
+            results=[
+                results.copied_file("calibration", "Calibration", "calibration.json"),
+                results.REPORT,
+            ],
+        ),
+    ]
+
+
+def _studies(models: Sequence[type[Model]]) -> list[Entry]:
+    siting = [model for model in models if issubclass(model, SitingModel)]
+
+    def study(
+        name: str,
+        title: str,
+        help: Sequence[str],
+        among: Sequence[type[Model]] = (),
+        outputs: Sequence[Entry] = (),
+    ) -> Entry:
+        return _form(
+            name,
+            title,
+            "test",
+            help,
+            sections=[*_JUDGED, *(["fleet"] if name == "sweep" else [])],
+            main=[*_MAIN, *(_MODEL_CHOICE if among else ())],
+            own=_section(name) if name in SECTIONS else [],
+            extra=_any_of(among) if among else [_CLASSES],
+            results=outputs or [results.table("table", title, f"{name}.csv"), results.REPORT],
+        )
+
+    return [
+        study(
+            "evaluate",
+            "Evaluate a layout",
+            [
+                "Simulates calls, to find the share that today's stations and vehicles, or a "
+                "saved plan's, reach in time. Nothing is optimised.",
+                "Pick the column of today's vehicles, or the summary.json in a plan's folder.",
+            ],
+            outputs=results.PLAN,
+        ),
+        study(
+            "fleet",
+            "Smallest fleet",
+            [
+                "Searches for the fewest vehicles, and their stations, that reach a target share "
+                "of calls in time; or for the best layout of a given fleet.",
+                "The search is a heuristic. Its answer is confirmed by simulation.",
+                _INPUTS_HELP,
+            ],
+            outputs=results.PLAN,
+        )
+        | {"group": "plan"},
+        study(
+            "montecarlo",
+            "Monte Carlo",
+            [
+                "Draws the travel times many times and solves the model for each draw, to show "
+                "which sites are chosen again and again.",
+                "The layers show how often each site was chosen, and the plan that is best on "
+                "average.",
+            ],
+            [model for model in models if model.name in montecarlo.MODELS],
+            results.PLAN_WITH_HITS,
+        ),
+        study(
+            "sweep",
+            "Sweep a setting",
+            [
+                "Plans once for each value of a setting, and draws the trade-off curve.",
+                "Write the setting as in a study file: model.stations, model.vehicles, "
+                "fleet.vehicles, service.standard_minutes, study.demand_factor or "
+                "travel.speed_factor.",
+            ],
+            models,
+        ),
+        study(
+            "compare",
+            "Compare plans",
+            [
+                "Sets saved plans and today's layout side by side on the same simulated calls.",
+                'To keep a plan, name a "Folder for all the files" when you make it. Pick the '
+                "summary.json of each such folder here, with the layers that it was made from.",
+            ],
+        ),
+        study(
+            "alternatives",
+            "Next-best layouts",
+            ["Lists the best few layouts, for when a site falls through."],
+            siting,
+        ),
+        study(
+            "closures",
+            "Which closure hurts least",
+            [
+                "Closes each of today's stations in turn, and ranks them by the harm done.",
+                "Pick the column of today's vehicles.",
+            ],
+            siting,
+        ),
+    ]
+
+
+def _sample() -> Entry:
+    return {
+        "id": "sample",
+        "title": "Load the sample city",
+        "group": "start",
+        "help": [
+            "Adds the roads, zones and candidate sites of Coquimbo and La Serena, Chile.",
+            "Try them in the goal program, with population as the weight, 4 calls per hour, "
+            "ambulances as today's vehicles and 8 stations.",
+            "Roads © OpenStreetMap contributors (ODbL); zones from AequilibraE. The sites, "
+            "today's vehicles and the call rate are invented.",
+        ],
+        "results": results.SAMPLE,
+    }
+
+
+def _study_file() -> Entry:
+    commands = ["run", "evaluate", "fleet", "montecarlo", "sweep", "compare"]
+    commands += ["alternatives", "closures", "calibrate"]
+    return {
+        "id": "study",
+        "title": "Run a study file",
+        "group": "start",
+        "help": [
+            "Runs a study file, such as one that another form saved, and loads its layers.",
+            "A command that makes no layers leaves its report in the results viewer and its "
+            "tables in the folder.",
+        ],
+        "inputs": [
+            {
+                **{"name": "STUDY", "type": "file", "label": "Study file", "required": True},
+                **{"filter": "Study files (*.toml)", "help": "Its paths are relative to it."},
+            },
+            {
+                **{"name": "COMMAND", "type": "choice", "label": "Command", "default": "run"},
+                **{"options": commands, "help": "What to do with the study; run makes a plan."},
+            },
+            {
+                **{"name": "SET", "type": "texts", "label": "Settings to change"},
+                "help": "Such as model.stations=9; service.standard_minutes=10",
+            },
+        ],
+        "results": results.PLAN_WITH_HITS,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(all_forms(), indent=1))
