@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -48,16 +49,11 @@ class Checkup:
                 self.errors.append(str(error))
             return None
 
-    def mark(
-        self,
-        zones: Demand,
-        rows: np.ndarray,
-        reason: str,
-        severity: Literal["error", "warning"] = "warning",
-    ) -> None:
-        for row in rows if zones.lonlat is not None else ():
-            lon, lat = zones.lonlat[row]  # type: ignore[index]
-            values = ["zone", zones.ids[row], severity, reason, np.nan, lon, lat]
+    def mark(self, zones: Demand, rows: np.ndarray, reason: str) -> None:
+        if zones.lonlat is None:
+            return
+        for row in rows:
+            values = ["zone", zones.ids[row], "warning", reason, np.nan, *zones.lonlat[row]]
             self.points.append(dict(zip(_POINT_FIELDS, values, strict=True)))
 
     def text(self) -> str:
@@ -162,7 +158,7 @@ def _check_other_files(checkup: Checkup, space: Workspace) -> None:
         checkup.facts.append(f"{Path(hospitals).name}: hospitals read")
     for source in dict.fromkeys(filter(None, [study.calibration.source, study.simulation.replay])):
         settings = study.calibration.changed(source=source)
-        if log := checkup.attempt(lambda settings=settings: read_call_log(settings)):  # type: ignore[misc]
+        if log := checkup.attempt(partial(read_call_log, settings)):
             calls = len(log.arrival_minutes)
             checkup.facts.append(f"{Path(source).name}: {calls:,} calls in {log.hours:,.0f} hours")
     if study.travel.demand_matrix and not Path(study.travel.demand_matrix).exists():

@@ -64,8 +64,7 @@ def _answer(entries: list[Scored]) -> str:
     if len(steady) == 1:
         return f"Only {best.label} copes with the calls, and reaches {best.on_time:.1%} in time."
     second = steady[1]
-    assert best.steady is not None and second.steady is not None
-    if not best.steady.difference(second.steady).beyond_noise:
+    if best.is_like(second):
         return (
             f"{best.label} and {second.label} cannot be told apart: they reach {best.on_time:.1%} "
             f"and {second.on_time:.1%} of calls in time."

@@ -99,10 +99,8 @@ def closures(space: Workspace) -> Outcome:
         + [records[position] for position in order]
     )
     gentlest, cautions = entries[order[0]], []
-    runner_up = entries[order[1]] if len(order) > 1 else None
-    pair = gentlest.steady and runner_up and runner_up.steady
-    if pair and runner_up and not gentlest.steady.difference(pair).beyond_noise:  # type: ignore[union-attr]
-        cautions.append(f"Closing {runner_up.label} comes within the simulation's noise of this.")
+    if alike := [entries[n].label for n in order[1:] if gentlest.is_like(entries[n])]:
+        cautions.append(f"Closing {listed(alike)} comes within the simulation's noise of this.")
     return outcome_of(
         space,
         problem,

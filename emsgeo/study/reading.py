@@ -66,7 +66,7 @@ def parse_study(document: dict[str, Any], path: Path) -> tuple[Study, list[tuple
         if not isinstance(keys, dict):
             raise InputError(f'must be a section, with name = "{keys}" below it.')
         own = {key: value for key, value in keys.items() if key != "name"}
-        model = chosen(**own, **({"stations": 1} if left_open else {}))
+        model = chosen(**(own | {"stations": 1} if left_open else own))
     except InputError as error:
         lines = (_with_home(line, "model") for line in str(error).splitlines())
         faults.extend(("model", f"[model] {line}") for line in lines)

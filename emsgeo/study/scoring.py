@@ -59,6 +59,12 @@ class Scored:
     def on_time(self) -> float:
         return np.nan if self.steady is None or self.steady.on_time is None else self.steady.on_time
 
+    def is_like(self, other: "Scored") -> bool:
+        """Whether both were simulated, and the difference is within the simulation's noise."""
+        if self.steady is None or other.steady is None:
+            return False
+        return not self.steady.difference(other.steady).beyond_noise
+
     def figures(self, baseline: "Scored | None" = None) -> dict[str, Any]:
         row: dict[str, Any] = dict.fromkeys(_COLUMNS, np.nan) | {"remark": self.remark}
         row |= {"status": "no plan", "on_time_low": np.nan, "on_time_high": np.nan}

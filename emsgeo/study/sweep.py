@@ -64,8 +64,9 @@ def sweep(space: Workspace) -> Outcome:
 
     records = []
     for variant, case, value, answer in zip(variants, cases, values, answers, strict=True):
-        scored = Scored(case.label, remark=answer) if isinstance(answer, str) else None
-        if scored is None:
+        if isinstance(answer, str):
+            scored = Scored(case.label, remark=answer)
+        else:
             plan, classes = answer
             problem = replace(case.problem, classes=classes)
             scored = score(variant, case.label, replace(plan, problem=problem))

@@ -1,0 +1,198 @@
+import hashlib
+import json
+import subprocess
+import sys
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+
+import emsgeo as package
+from emsgeo.models import REGISTRY
+from emsgeo.study import workspace
+from tests.study.command import emsgeo, refusal, settings, summary_of, vehicles
+
+
+def test_the_case_on_paper(matrix_study):
+    summary = summary_of("run", matrix_study)
+    # Loads of 0.15 and 0.35 erlang: two vehicles lose 1.0% and 4.3%, one 13% and 26%.
+    assert vehicles(summary) == {"A": 2, "007": 2}
+    assert (summary["format"], summary["model"], summary["status"]) == (1, "goal", "optimal")
+    assert [summary[key] for key in ("objective", "bound", "gap")] == pytest.approx([1, 1, 0])
+    assert summary["today"]["expected_coverage"] == pytest.approx(0.6)
+    assert 0.9 < summary["simulation"]["on_time"] < 1
+    assert {"network", "travel", "solve", "output"} <= set(summary["seconds"])
+    assert "tables/stations.csv" in summary["files"] and "map.html" not in summary["files"]
+
+
+def test_the_summary_holds_what_it_takes_to_run_it_again(matrix_study):
+    first = summary_of("run", matrix_study, *settings(model__seed=4))
+    digest = hashlib.sha256((matrix_study.parent / "zones.csv").read_bytes()).hexdigest()
+    assert first["inputs"]["demand.source"] == {"zones.csv": digest}
+    assert first["seed"] == 4
+    assert first["settings"]["model"]["reliability"] == 0.95
+    assert first["versions"]["emsgeo"] == package.__version__
+    assert str(matrix_study.parent) not in json.dumps(first)
+    again = summary_of("run", matrix_study, *settings(model__seed=4), out="again")
+    assert again | {"seconds": 0} == first | {"seconds": 0}
+
+
+def test_a_run_on_roads_writes_every_layer(road_study):
+    summary = summary_of("run", road_study)
+    out = road_study.parent / "out"
+    assert {"map.html", "report.html", "result.gpkg"} <= set(summary["files"])
+    layers = set(gpd.list_layers(out / "result.gpkg").name)
+    assert {"stations", "demand", "assignments", "service_areas", "roads"} <= layers
+    demand = gpd.read_file(out / "result.gpkg", layer="demand")
+    expected = (demand.probability * demand.people).sum() / demand.people.sum()
+    assert summary["objective"] == pytest.approx(expected, abs=1e-4)
+    assert len(summary["one_more_station"]["stations"]) == 3
+
+
+def test_the_matrix_has_the_default_model_and_reads_back(road_study):
+    folder = road_study.parent
+    emsgeo("matrix", road_study, "--out", folder / "minutes.csv")
+    matrix = pd.read_csv(folder / "minutes.csv")
+    assert list(matrix) == ["site_id", "demand_id", "km", "minutes", "probability"]
+    pair = matrix.set_index(["site_id", "demand_id"]).loc["s10", "z00"]
+    assert (pair.km, pair.minutes) == pytest.approx((1, 2.476), rel=3e-3)
+    on_roads = summary_of("run", road_study)
+    own = summary_of("run", road_study, *settings(network__source="", travel__matrix="minutes.csv"))
+    assert vehicles(own) == vehicles(on_roads)
+    assert own["objective"] == pytest.approx(on_roads["objective"], abs=1e-5)
+
+
+@pytest.mark.parametrize(("correlation", "sd_in_links"), [(0, 3**0.5), (1, 3), (0.5, 6**0.5)])
+def test_link_variances_add_along_the_route(road_study, correlation, sd_in_links):
+    folder = road_study.parent
+    problem = package.build_problem(
+        package.read_network(folder / "roads.gpkg"),
+        package.read_demand(folder / "zones.csv", id="zone"),
+        package.read_sites(folder / "sites.csv", id="site"),
+        travel=package.TravelModel(link_cv=0.2, link_correlation=correlation),
+    )
+    sd = problem.times.dense(problem.times.sd_minutes, fill=0.0)
+    three_links = sd[problem.site_ids.index("s10"), problem.zone_ids.index("z40")]
+    assert three_links == pytest.approx(0.2 * 1.5028 * sd_in_links, rel=1e-3)
+
+
+def test_a_problem_routed_only_to_its_reach_gives_the_same_figures(road_study, monkeypatch):
+    flags = settings(model__min_probability=0.05)
+    whole = summary_of("run", road_study, *flags)
+    monkeypatch.setattr(workspace, "FULL_MATRIX_PAIRS", 1)
+    cut = summary_of("run", road_study, *flags)
+    for key in ("stations", "objective", "simulation", "today"):
+        assert cut[key] == whole[key]
+    assert summary_of("evaluate", road_study)["simulation"] == whole["today"]["simulation"]
+
+
+MODEL_KEYS = {
+    "lscp": {"model__stations": ""},
+    "backup": {"model__stations": 3},
+    "plscp": {"model__stations": "", "model__reliability": 0.8},
+    "mexclp": {"model__vehicles": 4},
+    "malp": {"model__vehicles": 4},
+    "qmalp": {"model__vehicles": 4},
+    "mqmalp": {"model__vehicles": "{als = 2, bls = 2}"},
+    "qmclap": {"model__vehicles": 3, "model__max_wait_minutes": 5},
+    "priority": {"model__max_wait_minutes": 20},
+}
+
+
+@pytest.mark.parametrize("name", REGISTRY)
+def test_every_model_runs_from_a_study_file(road_study, name):
+    keys = {"model__name": name, "service__standard_minutes": 8, **MODEL_KEYS.get(name, {})}
+    summary = summary_of("run", road_study, *settings(**keys))
+    assert (summary["model"], summary["status"]) == (name, "optimal")
+    stations = gpd.read_file(road_study.parent / "out" / "result.gpkg", layer="stations")
+    assert set(stations[stations.status != "closed"].site_id) == set(vehicles(summary))
+
+
+def test_roads_and_a_call_rate_are_enough(road_study):
+    road_study.write_text('[network]\nsource = "roads.gpkg"\n[demand]\ncalls_per_hour = 1\n')
+    summary = summary_of("run", road_study)
+    assert summary["expected_coverage"] > 0.85
+    assert any("No number of stations was given" in w for w in summary["warnings"])
+    assert any("busy for 45 minutes" in w for w in summary["warnings"])
+
+
+def test_a_saved_plan_is_judged_as_it_was_planned(road_study):
+    planned = summary_of("run", road_study, out="plan")
+    judged = summary_of("evaluate", road_study, "--plan", road_study.parent / "plan")
+    assert judged["stations"] == planned["stations"]
+    assert judged["simulation"]["on_time"] == planned["simulation"]["on_time"]
+    assert (judged["status"], judged["bound"]) == ("feasible", None)
+
+
+def test_a_saved_plan_of_fixed_centres_keeps_its_assignment(road_study):
+    flags = settings(model__name="priority", model__max_wait_minutes=8)
+    planned = summary_of("run", road_study, *flags, out="plan")
+    judged = summary_of("evaluate", road_study, "--plan", road_study.parent / "plan")
+    assert judged["centres"] == planned["centres"]
+    assert judged["simulation"]["on_time"] == planned["simulation"]["on_time"]
+
+
+def test_a_saved_plan_is_refused_when_its_ids_now_mean_other_places(road_study):
+    summary_of("evaluate", road_study, out="plan")
+    sites = road_study.parent / "sites.csv"
+    sites.write_text(sites.read_text().replace("s10,2,10.0090", "s10,2,10.0180"))
+    message = refusal("evaluate", road_study, "--plan", road_study.parent / "plan")
+    assert "stand elsewhere in sites.csv: s10" in message
+
+
+def test_fleet_and_monte_carlo(road_study):
+    fleet = summary_of("fleet", road_study, "--vehicles", 3)
+    assert (fleet["vehicles"], fleet["method"], fleet["status"]) == (3, "heuristic", "feasible")
+    drawn = summary_of("montecarlo", road_study, "--draws", 10, "--workers", 1)
+    hits = gpd.read_file(road_study.parent / "out" / "result.gpkg", layer="hits")
+    assert hits.hits.sum() == 10 * len(drawn["stations"])
+
+
+@pytest.mark.parametrize(
+    ("command", "flags", "message"),
+    [
+        ("run", settings(demand__source="nowhere.csv"), "nowhere.csv"),
+        ("run", settings(demand__weight="peeple"), '"people"'),
+        ("run", settings(demand__calls_per_hour=""), "calls_per_hour"),
+        ("run", settings(model__stations=9), "9"),
+        ("run", settings(travel__matrix=""), "needs roads"),
+        ("run", settings(model__max_vehicles_per_station=1), "max_vehicles_per_station"),
+        ("run", ["--set", "stations=3"], "model.stations"),
+        ("evaluate", settings(sites__vehicles=""), "vehicles under [sites]"),
+        ("calibrate", [], "[calibration]"),
+        ("sweep", [], "--values"),
+        ("compare", [], "two layouts"),
+    ],
+)
+def test_bad_requests_exit_with_one_message_and_no_files(matrix_study, command, flags, message):
+    assert message in refusal(command, matrix_study, *flags)
+    assert not (matrix_study.parent / "out").exists()
+
+
+def test_progress_for_programs_is_json_on_standard_error(road_study):
+    flags = ["--progress", "json", *settings(model__stations="")]
+    result = emsgeo("run", road_study, "--out", road_study.parent / "out", *flags)
+    events = [json.loads(line)["event"] for line in result.stderr.splitlines()]
+    assert set(events) == {"progress", "warning"}
+    assert result.stdout.startswith("goal: optimal")
+
+
+def test_python_gets_the_summary_and_the_warnings(matrix_study):
+    with pytest.warns(package.EmsgeoWarning, match="as today"):
+        summary = package.run_study(
+            matrix_study, matrix_study.parent / "out", overrides={"model.stations": None}
+        )
+    assert summary == json.loads((matrix_study.parent / "out" / "summary.json").read_text())
+
+
+def test_help_imports_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "emsgeo", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported and "montecarlo" in done.stdout
+    assert not imported & {"numpy", "pandas", "pydantic", "numba", "geopandas"}
+
+
+def test_models_are_listed():
+    listed = emsgeo("models").stdout.splitlines()
+    assert [line.split()[0] for line in listed[::2]] == list(REGISTRY)
