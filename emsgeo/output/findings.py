@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emsgeo import progress
 from emsgeo.arrays import Floats
 from emsgeo.errors import InputError
 from emsgeo.inputs.places import Demand, Places, Sites
@@ -122,7 +123,8 @@ class Findings:
     def _road_reach(self, plan: Plan | None) -> RoadReach | None:
         if plan is None or self.roads is None or self.sites.lonlat is None:
             return None
-        return road_reach(self.roads, self.sites.lonlat, plan)
+        with progress.listening(None):  # The study's own routing has been announced already.
+            return road_reach(self.roads, self.sites.lonlat, plan)
 
     @cached_property
     def site_labels(self) -> list[str]:

@@ -10,10 +10,14 @@ import pandas as pd
 from emsgeo.output.parts import Column
 
 MISSING = "–"
-_SHARE_WORDS = {"utilisation", "share", "probability", "chance", "coverage", "reliability"}
+_SHARE_WORDS = {"p", "utilisation", "share", "probability", "chance", "coverage", "reliability"}
 _PLAIN_HEADINGS = {
     "calls_per_hour": "Calls an hour",
+    "coverage_shortfall": "Demand not reached in time",
+    "p_all_busy": "Chance that all are busy",
+    "spare_calls_per_hour": "Room for more calls an hour",
     "utilisation": "Time busy",
+    "wait_probability": "Chance of a wait within the limit",
     "wait_minutes": "Mean wait, minutes",
 }
 
@@ -84,7 +88,7 @@ def column_for(name: str, qualifiers: Iterable[str] = ()) -> Column:
     spec = ".1%" if _SHARE_WORDS & set(name.split("_")) else ""
     return Column(
         f"{heading} ({', '.join(endings)})" if endings else heading,
-        ".2f" if name.endswith("minutes") else spec,
+        ".2f" if name.endswith(("minutes", "per_hour")) else spec,
     )
 
 
