@@ -1,4 +1,4 @@
-"""The search's two loops over all pairs. Both take every zone's sites, nearest first."""
+"""The search's two loops over all pairs. Both take every cell's sites, nearest first."""
 
 import numba
 
@@ -13,23 +13,24 @@ def list_choices(
     preference: Ints,
     chosen_values: Floats,
 ) -> None:
-    """Fill in each zone's nearest stations, and copy the values of those pairs."""
+    """Fill in each cell's nearest stations, and copy the values of those pairs."""
     ranks = preference.shape[1]
-    for zone in range(nearest.shape[0]):
-        rank = 0
-        for place in range(nearest.shape[1]):
-            station = station_of_site[nearest[zone, place]]
-            if station >= 0:
-                preference[zone, rank] = station
-                for kind in range(values.shape[2]):
-                    chosen_values[kind, zone, rank] = values[zone, place, kind]
-                rank += 1
-                if rank == ranks:
-                    break
-        for unused in range(rank, ranks):
-            preference[zone, unused] = -1
-            for kind in range(values.shape[2]):
-                chosen_values[kind, zone, unused] = 0.0
+    for cell in range(nearest.shape[0]):
+        # The places are noted first, with no branch that the processor could guess wrong.
+        found, place = 0, 0
+        while found < ranks and place < nearest.shape[1]:
+            preference[cell, found] = place
+            found += station_of_site[nearest[cell, place]] >= 0
+            place += 1
+        for rank in range(found):
+            place = preference[cell, rank]
+            preference[cell, rank] = station_of_site[nearest[cell, place]]
+            for kind in range(3):
+                chosen_values[kind, cell, rank] = values[cell, place, kind]
+        for unused in range(found, ranks):
+            preference[cell, unused] = -1
+            for kind in range(3):
+                chosen_values[kind, cell, unused] = 0.0
 
 
 @numba.njit(cache=True, nogil=True)
@@ -45,14 +46,14 @@ def add_gains(
 ) -> None:
     """What a free vehicle at each site would gain, by taking the calls that now go further."""
     ranks = dispatch.shape[1]
-    for zone in range(nearest.shape[0]):
+    for cell in range(nearest.shape[0]):
         goes_further, on_time_further, rank = 1.0, 0.0, 0
         for later in range(ranks):
-            on_time_further += dispatch[zone, later] * chosen_chance[zone, later]
-        for place in range(useful[zone]):
-            site = nearest[zone, place]
+            on_time_further += dispatch[cell, later] * chosen_chance[cell, later]
+        for place in range(useful[cell]):
+            site = nearest[cell, place]
             if station_of_site[site] >= 0 and rank < ranks:
-                goes_further -= dispatch[zone, rank]
-                on_time_further -= dispatch[zone, rank] * chosen_chance[zone, rank]
+                goes_further -= dispatch[cell, rank]
+                on_time_further -= dispatch[cell, rank] * chosen_chance[cell, rank]
                 rank += 1
-            gains[site] += weight[zone] * (goes_further * chance[zone, place] - on_time_further)
+            gains[site] += weight[cell] * (goes_further * chance[cell, place] - on_time_further)

@@ -15,9 +15,9 @@ LEAST_GAIN = 2e-6
 _NEIGHBOURS = 6
 _RIVALS = 4
 _FRUITLESS_SHAKES = 40
-# Effort is counted in zones scored, not in seconds, so that a seed fixes the result.
-_SHAKING_EFFORT = 5_000_000
-_OVERHEAD_IN_ZONES = 400
+# Effort is counted in cells scored, not in seconds, so that a seed fixes the result.
+_SHAKING_EFFORT = 3_000_000
+_OVERHEAD_IN_CELLS = 400
 
 
 class LocalSearch:
@@ -64,7 +64,7 @@ class LocalSearch:
         """The best few local optima of this size, best first."""
         layout = self.descend(layout)
         found = [layout]
-        budget = _SHAKING_EFFORT // (len(self.scorer.zones) + _OVERHEAD_IN_ZONES)
+        budget = _SHAKING_EFFORT // (len(self.scorer.share) + _OVERHEAD_IN_CELLS)
         last_evaluation, fruitless = self.scorer.evaluations + budget, 0
         while fruitless < _FRUITLESS_SHAKES and self.scorer.evaluations < last_evaluation:
             if self._out_of_time():

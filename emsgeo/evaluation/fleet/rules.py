@@ -63,10 +63,10 @@ def opening(problem: Problem, settings: FleetSettings, scorer: Scorer) -> tuple[
     """The rules, and a smallest layout that keeps them and carries every part's calls."""
     if settings.max_moves is not None and problem.today is None:
         raise InputError("max_moves needs today's stations. Set vehicles under [sites].")
-    pattern_part, site_part = separate_parts(scorer.site_reach)
-    zone_part = pattern_part[scorer.zone_reach]
-    parts = max(zone_part.max(), site_part.max()) + 1
-    load = np.bincount(zone_part, scorer.least_load, parts) * np.isin(np.arange(parts), site_part)
+    pattern_part, site_part = separate_parts(scorer.pairs.site_reach)
+    cell_part = pattern_part[scorer.pairs.pattern]
+    parts = max(cell_part.max(), site_part.max()) + 1
+    load = np.bincount(cell_part, scorer.least_load, parts) * np.isin(np.arange(parts), site_part)
     if not load.any():
         raise InfeasibleError("No site can reach any zone that has calls. Check the travel times.")
     needs = (load > 0) + scorer.queue * np.floor(load * (1 + 1e-6)).astype(np.int64)
@@ -107,7 +107,10 @@ def opening(problem: Problem, settings: FleetSettings, scorer: Scorer) -> tuple[
             room=rules.room * (site_part != dropped),
             part_needs=rules.part_needs * (np.arange(parts) != dropped),
         )
-        zones = listed(problem.zone_ids[i] for i in scorer.zones[zone_part == dropped])
+        zones = listed(
+            problem.zone_ids[i]
+            for i in scorer.pairs.zones[cell_part[scorer.pairs.cell_of_zone] == dropped]
+        )
         warn(
             f"Zones {zones} have no road to the rest, and {listed(limits_in_force(settings))} "
             "leaves too little for a station of their own."

@@ -10,6 +10,7 @@ from emsgeo import progress
 from emsgeo.errors import InfeasibleError, InputError, listed, warn
 from emsgeo.evaluation.fleet.judge import Judge, Verdict
 from emsgeo.evaluation.fleet.moves import LocalSearch
+from emsgeo.evaluation.fleet.pairs import Pairs
 from emsgeo.evaluation.fleet.result import FleetResult, FleetStep
 from emsgeo.evaluation.fleet.rules import opening
 from emsgeo.evaluation.fleet.scoring import Scorer
@@ -46,11 +47,11 @@ def search_fleet(
     workload = Workload.of(problem, simulation, hospital_minutes, replay)
     rng = np.random.default_rng([settings.seed, simulation.seed, 1])
     with progress.stage("Searching for the fleet") as advance:
-        scorer = Scorer(workload)
+        scorer = Scorer(Pairs.of(workload), workload)
         ceiling = _ceiling(scorer, settings)
         scorer.floors[:] = settings.district_floor or 0
         rules, first = opening(problem, settings, scorer)
-        judge = partial(Judge.of, workload, settings, scorer.district_names)
+        judge = partial(Judge.of, workload, settings, scorer.pairs.district_names)
         sizing = Sizing(
             settings,
             LocalSearch(scorer, rules, rng, deadline),
@@ -108,7 +109,7 @@ def _check_question(problem: Problem, settings: FleetSettings) -> None:
 
 def _ceiling(scorer: Scorer, settings: FleetSettings) -> float:
     """What no fleet can beat. Raises if the question asks for that much."""
-    best = scorer.chance.max(axis=1).astype(float)
+    best = scorer.pairs.best_chance
     ceiling, advice = float(scorer.share @ best), "add sites, or allow a longer standard."
     if settings.target and ceiling <= settings.target:
         raise InfeasibleError(
@@ -119,7 +120,7 @@ def _ceiling(scorer: Scorer, settings: FleetSettings) -> float:
     by_district = scorer.by_district(best)
     if settings.district_floor and by_district.min() <= settings.district_floor:
         hopeless = [
-            f"{scorer.district_names[row]} ({by_district[row]:.1%})"
+            f"{scorer.pairs.district_names[row]} ({by_district[row]:.1%})"
             for row in np.argsort(by_district)
             if by_district[row] <= settings.district_floor
         ]

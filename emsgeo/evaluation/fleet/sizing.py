@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emsgeo.arrays import Ints
+from emsgeo.arrays import Floats, Ints
 from emsgeo.errors import InfeasibleError, listed
 from emsgeo.evaluation.fleet.judge import Judge, Verdict
 from emsgeo.evaluation.fleet.moves import LEAST_GAIN, LocalSearch
@@ -14,7 +14,8 @@ from emsgeo.evaluation.fleet.scoring import Scored
 from emsgeo.evaluation.fleet.settings import MAX_VEHICLES, FleetSettings
 
 _FLOOR_RETRIES = 3
-_NEAR_MISS = 0.005  # a smaller fleet estimated this close to its goals gets the full search
+# A fleet that comes this close after a quick search may pass after a long one.
+_NEAR_MISS, _NEAR_MISS_OF_FLOOR = 0.004, 0.02
 _TRAIL_SIZES = 3  # on each side of the answer
 
 
@@ -51,21 +52,17 @@ class Sizing:
     def smallest_fleet(self, layout: Scored) -> Scored:
         while not self._looks_enough(layout):
             layout = self._one_more(layout)
-        layout = self.search.descend(layout)
-        while (fewer := self._one_fewer(layout)) and self._looks_enough(fewer):
-            layout = fewer
-
-        verdict = self._best_of_size(layout)
-        while verdict.passes and (fewer := self._one_fewer(verdict.layout)):
-            hopeful = self._looks_enough(fewer, leeway=_NEAR_MISS)
-            if not (hopeful or self.chooser.verdict(fewer).passes):
-                break
-            if not (smaller := self._best_of_size(fewer)).passes:
+        # Quick searches find the size to within a vehicle; only there does a long one pay.
+        verdict = self.chooser.verdict(self.search.descend(layout))
+        while not self._nearly_passes(verdict):
+            verdict = self.chooser.verdict(self.search.descend(self._one_more(verdict.layout)))
+        while fewer := self._one_fewer(verdict.layout):
+            if not self._nearly_passes(smaller := self.chooser.verdict(fewer)):
                 break
             verdict = smaller
+        verdict = self._best_of_size(verdict.layout)
         while not (verdict.passes and self.confirmer.verdict(verdict.layout).passes):
-            larger = self.best.get(size_of(verdict.layout) + 1)
-            verdict = larger or self._best_of_size(self._one_more(verdict.layout))
+            verdict = self._best_of_size(self._one_more(verdict.layout))
         return verdict.layout
 
     def trail(self, answer: Scored) -> list[Verdict]:
@@ -109,10 +106,18 @@ class Sizing:
         aim = verdict.layout.district_on_time + missing + verdict.district_margin / 2
         self.search.raise_floors(np.where(missing > 0, aim, 0))
 
-    def _looks_enough(self, layout: Scored, leeway: float = 0.0) -> bool:
+    def _looks_enough(self, layout: Scored) -> bool:
+        return self._is_near(layout.on_time, layout.district_on_time)
+
+    def _nearly_passes(self, verdict: Verdict) -> bool:
+        on_time = verdict.on_time
+        return on_time is not None and self._is_near(on_time, verdict.district_on_time)
+
+    def _is_near(self, on_time: float, district_on_time: Floats) -> bool:
         floor, target = self.settings.district_floor or 0, self.settings.target or 0
-        worst = layout.district_on_time.min()
-        return bool(layout.on_time + leeway >= target and worst + 4 * leeway >= floor)
+        return bool(
+            on_time + _NEAR_MISS >= target and district_on_time.min() + _NEAR_MISS_OF_FLOOR >= floor
+        )
 
     def _one_fewer(self, layout: Scored) -> Scored | None:
         self.advance(1)

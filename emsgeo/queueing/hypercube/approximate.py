@@ -79,6 +79,8 @@ def weighted_rows(values: Floats, weights: Floats) -> Floats:
 
 def _confined(reach: Bools, load: Floats) -> Floats:
     """For each group, the load that has nowhere to go when its stations are all busy."""
+    if len(reach) == 1:
+        return load
     inside = reach.astype(np.float32)
     blocks = np.array_split(1 - inside, len(reach) // 512 + 1)
     return np.concatenate([(outside @ inside.T == 0) @ load for outside in blocks])

@@ -14,15 +14,6 @@ _MAX_ROUNDS = 200
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _look_up(table: Floats, least: float, servers: int, log_utilisation: float) -> float:
-    last = table.shape[1] - 1
-    place = min(max(1 - log_utilisation * (1 / least), 0.0) * last, last - 1e-9)
-    below = int(place)
-    low = table[servers, below]
-    return low + (table[servers, below + 1] - low) * (place - below)
-
-
-@numba.njit(cache=True, nogil=True, error_model="numpy")
 def settle(
     zones: tuple[Floats, Ints, Floats, Ints],
     stations: tuple[Ints, Bools],
@@ -36,8 +27,14 @@ def settle(
     vehicles, reach = stations
     table, least = erlang
     utilisation, dispatch, offered, lost = state
-    log_weight, full_alone, carried, damped, give = work[0], work[1], work[2], work[3], work[4]
-    ranks = preference.shape[1]
+    places, full_alone, carried, damped, give = work[0], work[1], work[2], work[3], work[4]
+    ranks, last = preference.shape[1], table.shape[1] - 1
+
+    def all_busy(servers: int, place: float) -> float:
+        below = int(place)
+        low = table[servers, below]
+        return low + (table[servers, below + 1] - low) * (place - below)
+
     for zone in range(len(rate)):
         offered[group[zone]] += rate[zone] * busy_minutes[zone, 0]
 
@@ -50,24 +47,25 @@ def settle(
                     loss = offered[g] * loss / (servers + offered[g] * loss)
             lost[g] = loss
         for station in range(len(vehicles)):
-            log_utilisation = math.log(utilisation[station])
-            log_weight[station] = vehicles[station] * log_utilisation
-            full_alone[station] = _look_up(table, least, vehicles[station], log_utilisation)
+            place = min(max(1 - math.log(utilisation[station]) / least, 0.0), 1 - 1e-9) * last
+            places[station] = vehicles[station] * place
+            full_alone[station] = all_busy(vehicles[station], place)
             carried[station] = 0.0
 
         for zone in range(len(rate)):
             floor, before = lost[group[zone]], 1.0
-            servers, log_sum, independent = 0, 0.0, 1.0
+            servers, place_sum, independent = 0, 0.0, 1.0
             rank = 0
             while rank < ranks and before > floor:
                 station = preference[zone, rank]
                 if station < 0:
                     break
                 servers += vehicles[station]
-                log_sum += log_weight[station]
+                place_sum += places[station]
                 independent *= full_alone[station]
-                # The geometric mean lets one idle station make a whole set unlikely to be full.
-                pooled = _look_up(table, least, servers, log_sum / servers)
+                # The table is by logarithm, so this is the geometric mean of the utilisations.
+                # It lets one idle station make the whole set unlikely to be full.
+                pooled = all_busy(servers, place_sum / servers)
                 after = min(_POOLED_SHARE * pooled + (1 - _POOLED_SHARE) * independent, before)
                 if (
                     after < floor + _NEGLIGIBLE

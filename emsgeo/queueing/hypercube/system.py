@@ -1,6 +1,7 @@
 """What both methods share: the system, its solution, and the step from lost to queued calls."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -73,12 +74,12 @@ class System:
             reach=reach,
         )
 
-    @property
+    @cached_property
     def ranked_vehicles(self) -> Floats:
         """Zones × ranks; 0 past the end of a zone's choices."""
         return np.append(self.vehicles, 0.0)[self.preference]
 
-    @property
+    @cached_property
     def group_calls_per_minute(self) -> Floats:
         return np.bincount(self.group, self.calls_per_minute, len(self.reach))
 
