@@ -1,6 +1,7 @@
 """The base of the models that choose station sites, with the questions that planners ask."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,7 +15,9 @@ from emsgeo.parameters import option
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
 from emsgeo.solvers.backends import solver_name
+from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.rules import TOLERANCE, DistrictFloor, SiteRules
+from emsgeo.solvers.task import Effort
 
 
 class SitingModel(Model):
@@ -83,7 +86,15 @@ class SitingModel(Model):
             excluded=frozenset(map(frozenset, layouts)),
         )
         self._refuse_conflicts(problem, rules, today)
-        return rules
+        if self.budget is None:
+            return rules
+        affordable = np.cumsum(np.sort(rules.rows[-1][may_open])) <= limits[-1] + 2 * TOLERANCE
+        return replace(rules, most=min(rules.most, int(affordable.sum())))
+
+    def effort(self) -> Effort:
+        """The solver settings, with the time limit running from now."""
+        seconds = self.time_limit_seconds
+        return Effort(Deadline.after(seconds), seconds, self.method, self.seed, self.solver)
 
     def floor(self, problem: Problem, best: ArrayLike | None = None) -> DistrictFloor | None:
         """The floor on districts, if there is one.

@@ -28,7 +28,7 @@ class Outcome:
 
     values: Floats | None  # by variable; they meet every constraint, and integers are whole
     objective: float | None  # worked out from `values`
-    bound: float  # proven; infinite when the solver proved nothing
+    bound: float  # proven; infinitely good if nothing is known, infinitely bad if infeasible
     infeasible: bool = False
 
     @property
@@ -132,7 +132,8 @@ class Program:
                 answer = second
         candidates = [values for values in (found, known) if values is not None]
         if not candidates:
-            return Outcome(None, None, answer.bound / scale, answer.infeasible)
+            bound = math.inf if answer.infeasible else answer.bound
+            return Outcome(None, None, bound / scale, answer.infeasible)
         best = min(candidates, key=lambda values: matrices.cost @ values)
         least = float(matrices.cost @ best + matrices.offset)
         return Outcome(best, least / scale, _believable_bound(answer, least) / scale)

@@ -1,0 +1,178 @@
+"""Alsalloum and Rand's goal program: most expected coverage, then least spare capacity."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from emsgeo import queueing
+from emsgeo.arrays import Floats, Ints
+from emsgeo.errors import InfeasibleError, listed, warn
+from emsgeo.layout import Layout
+from emsgeo.models.assigning import AssigningModel, named_zones, objective_violations, site_sums
+from emsgeo.models.goal_fleet import Fleet, LeastSpare, boundary_loads, offered_load
+from emsgeo.parameters import option
+from emsgeo.plan import Plan
+from emsgeo.problem import Problem
+from emsgeo.solvers.pairs import RankedPairs
+from emsgeo.solvers.rules import TOLERANCE
+from emsgeo.solvers.task import Effort, Found, Task, Verdict
+from emsgeo.travel.model import TravelModel
+
+
+class GoalProgram(AssigningModel):
+    """Open the stations that reach most calls in time, and give each enough vehicles."""
+
+    name: ClassVar[str] = "goal"
+    title: ClassVar[str] = "Goal program"
+    choose_when: ClassVar[str] = (
+        "The usual choice: the stations that reach most calls in time, and the vehicles for each."
+    )
+    objective_unit: ClassVar[str] = "expected share reached in time"
+
+    reliability: float = option(
+        0.95, "The chance that a call finds a vehicle free at its own station.", gt=0, lt=1
+    )
+    max_vehicles_per_station: int | None = option(
+        None, "The most vehicles that one station can hold; it may move stations.", ge=1
+    )
+    min_probability: float = option(
+        0.0,
+        "A zone whose chance of being reached in time is under this is left unassigned.",
+        ge=0,
+        le=1,
+        advanced=True,
+    )
+
+    def reach_minutes(self, travel: TravelModel, standard_minutes: float) -> float:
+        return travel.reach_minutes(standard_minutes, self.min_probability)
+
+    def stations_for(self, problem: Problem, values: np.ndarray) -> Ints:
+        """The positions of the best sites by the first goal, were these the pairs' chances."""
+        effort = self.effort()
+        task = self._task(problem, values, with_loads=self._capped)
+        return self._best(problem, task, effort, demands=self._cap_in_words)[0].stations
+
+    def _solve(self, problem: Problem) -> Plan:
+        effort, calls = self.effort(), problem.zone_calls_per_hour
+        task = self._task(problem, problem.probability, with_loads=self._capped)
+        best, found = self._best(problem, task, effort, demands=self._cap_in_words, ties=True)
+        stations, both_proven = self._least_spare(problem, task, effort, best, found)
+        fleet = Fleet.at(problem, stations, self.min_probability, 1 - self.reliability)
+        coverage = min(float(problem.share @ fleet.probability), 1.0)
+        spare_calls = fleet.spare * 60 / problem.service.busy_minutes
+        all_busy = queueing.erlang_loss(load=fleet.load, servers=fleet.vehicles)
+        unassigned = float(calls[fleet.assignment < 0].sum())
+        return self._plan(
+            problem,
+            layout=Layout.of(fleet.vehicles),
+            assignment=fleet.assignment,
+            **self._proof(coverage, min(found.bound / float(problem.weight.sum()), 1.0)),
+            later_goals_proven=both_proven,
+            promised_share=coverage,
+            site_columns={
+                "calls_per_hour": site_sums(problem, fleet.assignment, calls),
+                "p_all_busy": np.where(fleet.vehicles > 0, all_busy, np.nan),
+                "spare_calls_per_hour": spare_calls,
+            },
+            figures={
+                "coverage_shortfall": 1 - coverage,
+                "spare_calls_per_hour": float(spare_calls.sum()),
+                "unassigned_calls_per_hour": unassigned,
+            },
+        )
+
+    @property
+    def _capped(self) -> bool:
+        return self.max_vehicles_per_station is not None
+
+    @property
+    def _cap_in_words(self) -> str:
+        cap = f"max_vehicles_per_station = {self.max_vehicles_per_station}"
+        return f"{cap} at reliability = {self.reliability:g}" if self._capped else ""
+
+    def _task(self, problem: Problem, chances: np.ndarray, *, with_loads: bool) -> Task:
+        rules, times = self.site_rules(problem), problem.times
+        keep = chances >= self.min_probability
+        if not with_loads:  # A pair with no chance adds no coverage, but it does bring calls.
+            keep &= chances > 0
+        pairs = RankedPairs.of(times, chances, problem.weight, keep=keep, by_minutes=with_loads)
+        task = self._with_floor(problem, Task(pairs=pairs, rules=rules))
+        if not with_loads:
+            return task
+        calls = problem.zone_calls_per_hour[pairs.zone]
+        task = replace(task, load=offered_load(problem, calls, times.minutes[pairs.source]))
+        cap = self.max_vehicles_per_station
+        if cap is None:
+            return task
+        most_load = float(boundary_loads(cap, 1 - self.reliability)[cap])
+        self._refuse_overload(problem, task, most_load)
+        return replace(task, capacity=np.full(problem.site_count, most_load))
+
+    def _refuse_overload(self, problem: Problem, task: Task, most_load: float) -> None:
+        """Name the calls that every layout must take and that the cap cannot carry."""
+        pairs, rules = task.pairs, task.rules
+        options = np.bincount(pairs.zone[rules.may_open[pairs.site]], minlength=pairs.zone_count)
+        certain = options > rules.may_open.sum() - rules.fewest
+        certain |= pairs.taken(rules.must_open) >= 0
+        calls = problem.zone_calls_per_hour * certain
+        most_calls = most_load * 60 / problem.service.busy_minutes
+        limit = f"With {self._cap_in_words}, a station can take {most_calls:.3g} calls an hour"
+        remedy = "raise the cap or lower the reliability."
+        if calls.sum() > rules.most * most_calls * (1 + TOLERANCE):
+            raise InfeasibleError(
+                f"{limit}, and {rules.most} stations {rules.most * most_calls:.3g}, but there are "
+                f"{calls.sum():.3g}. Open more stations, {remedy}"
+            )
+        if too_busy := named_zones(problem, calls > most_calls * (1 + TOLERANCE)):
+            raise InfeasibleError(
+                f"{limit}, but each of these zones alone has more: {too_busy}. Split them, {remedy}"
+            )
+
+    def _least_spare(
+        self, problem: Problem, task: Task, effort: Effort, best: Verdict, found: Found
+    ) -> tuple[Ints, bool]:
+        """The second goal's stations, and whether they are proven best among the ties."""
+        alone = len(found.ties) <= 1
+        if alone and (found.all_ties or not found.settled):
+            return best.stations, found.all_ties
+        if task.load is None:
+            task = self._task(problem, problem.probability, with_loads=True)
+        search = LeastSpare(task, 1 - self.reliability, effort, task.judge(best.stations))
+        for stations in found.ties:
+            search.offer(task.judge(stations))
+        if found.all_ties:
+            return search.best.stations, True
+        search.swap()
+        attempt = found.settled and self.method != "heuristic"
+        proven = attempt and search.prove()
+        if attempt and not proven:
+            warn(
+                "The coverage is proven best, but other layouts may match it, and one of them may "
+                "need less spare capacity. That is why the plan is not called optimal."
+            )
+        return search.best.stations, proven
+
+    def _zone_coverage(self, plan: Plan) -> Floats:
+        return plan.zone_probability
+
+    def _violations(self, plan: Plan) -> list[str]:
+        problem, stations, found = plan.problem, plan.layout.stations, []
+        due = problem.likeliest_station(stations)
+        chance = problem.times.of_assignment(problem.probability, due, fill=0.0)
+        due[chance < self.min_probability] = -1
+        if astray := named_zones(problem, plan.assignment != due):
+            found.append(f"{astray} not assigned as the best open station and min_probability say")
+        zone_load = offered_load(problem, problem.zone_calls_per_hour, plan.zone_minutes)
+        load = site_sums(problem, plan.assignment, np.nan_to_num(zone_load))[stations]
+        vehicles, limit = np.maximum(plan.layout.vehicles[stations], 1), 1 - self.reliability
+        loss, with_fewer = queueing.erlang_loss(load=load, servers=[vehicles, vehicles - 1])
+        faults = {
+            "too few vehicles": loss > limit * (1 + 10 * TOLERANCE),
+            "more vehicles than are needed": with_fewer < limit * (1 - 10 * TOLERANCE),
+            "more vehicles than the cap": vehicles > (self.max_vehicles_per_station or np.inf),
+        }
+        for fault, where in faults.items():
+            if where.any():
+                found.append(f"{fault} at {listed(problem.site_ids[j] for j in stations[where])}")
+        return found + objective_violations(plan, plan.expected_coverage)

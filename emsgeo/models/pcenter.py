@@ -1,0 +1,50 @@
+"""Hakimi's p-center: the shortest longest journey."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from emsgeo.models.assigning import (
+    named_zones,
+    nearest_violations,
+    objective_violations,
+    site_sums,
+    within_standard,
+)
+from emsgeo.models.distance import DistanceModel
+from emsgeo.plan import Plan
+from emsgeo.problem import Problem
+from emsgeo.solvers.center import Center
+from emsgeo.solvers.covering import Covering
+
+
+class PCenter(DistanceModel):
+    """Open the stations that bring the furthest zone nearest, whatever its weight."""
+
+    name: ClassVar[str] = "pcenter"
+    title: ClassVar[str] = "p-center"
+    choose_when: ClassVar[str] = "The worst-served zone matters most, however few live there."
+    objective_unit: ClassVar[str] = "minutes"
+
+    def _solve(self, problem: Problem) -> Plan:
+        covering = Covering(problem.zone_count, self.effort())
+        task = self._task(problem, np.ones(problem.zone_count, bool))
+        best, bound = Center(task, covering, self._reaching_all(problem, task, covering)).solve()
+        assignment, minutes = task.zone_sites(best.taken), -task.pairs.value[best.taken]
+        covered = within_standard(problem, assignment)
+        return self._sites_plan(
+            problem,
+            best.stations,
+            assignment=assignment,
+            objective=float(minutes.max()),
+            bound=bound,
+            promised_share=min(float(problem.share @ covered), 1.0),
+            site_columns={"weight_served": site_sums(problem, assignment, problem.weight)},
+            zone_columns={"covered": covered},
+            figures={"mean_minutes": float(problem.share @ minutes)},
+        )
+
+    def _violations(self, plan: Plan) -> list[str]:
+        if unserved := named_zones(plan.problem, plan.assignment < 0):
+            return [f"{unserved} without a station"]
+        return nearest_violations(plan) + objective_violations(plan, float(plan.zone_minutes.max()))

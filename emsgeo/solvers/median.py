@@ -1,0 +1,190 @@
+"""The best sites when each zone takes its best open one: the p-median's structure.
+
+Swaps find good layouts, a Lagrangian bound says how good, and branching closes the gap. Side
+constraints are first left out, since the answer often meets them anyway.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from emsgeo.arrays import Ints
+from emsgeo.solvers.assignment_program import AssignmentProgram
+from emsgeo.solvers.benders import solve_by_cuts
+from emsgeo.solvers.branching import Tree
+from emsgeo.solvers.incumbent import Incumbent
+from emsgeo.solvers.interchange import Interchange, greedy_stations
+from emsgeo.solvers.repair import Repair
+from emsgeo.solvers.task import Effort, Found, Task, Verdict, better
+
+# With more pairs than this a proof is seldom in reach, so `auto` is soon content with a small gap.
+_LARGE_PAIRS = 500_000
+_SMALL_GAP = 5e-4
+_LARGE_SECONDS = 4.0
+_ROOT_ROUNDS = 12
+
+
+def best_sites(task: Task, effort: Effort, *, ties: bool = False) -> Found:
+    """With `ties`, also the other layouts that are as good."""
+    if task.unconstrained:
+        found = _Search(task, effort, ties).run()
+    else:
+        found = _constrained(task, effort, ties)
+    # Our own branching is at its best without side constraints; a solver's cuts do better with.
+    needs_solver = not (effort.branches and task.unconstrained and found.best)
+    if needs_solver and not found.settled:
+        found = _by_solver(task, effort, found)
+    return _without_idle_stations(task, found)
+
+
+def _constrained(task: Task, effort: Effort, ties: bool) -> Found:
+    loose = Task(pairs=task.pairs, rules=task.rules)
+    share = replace(effort, deadline=effort.deadline.part(0.6), seconds=effort.seconds / 3)
+    free = _Search(loose, replace(share, method=_not_exhaustive(effort)), ties).run()
+    if free.best is None:
+        return free
+    verdicts = [task.judge(stations) for stations in free.ties or [free.best.stations]]
+    feasible = [verdict for verdict in verdicts if not verdict.shortfall]
+    best = max(feasible, key=lambda verdict: verdict.worth, default=None)
+    if best and best.worth >= free.best.worth - 1e-12 * abs(free.best.worth):
+        found = Found(best, free.bound, tuple(v.stations for v in feasible), free.all_ties)
+        if found.settled or effort.method != "exact":
+            return found
+    repair = Repair(task, effort.deadline.part(0.6), effort.work(0.25), effort.seed)
+    best = better(best, repair.search(free.best.stations, enough=free.bound))
+    if task.directed or not effort.branches:
+        return Found(best, free.bound)
+    brief = replace(effort, method="auto", seconds=min(effort.seconds / 10, 2.0))
+    found = _Search(task, brief, ties).run(best.stations if best else free.best.stations)
+    return replace(found, bound=min(found.bound, free.bound))
+
+
+def _not_exhaustive(effort: Effort) -> str:
+    return "auto" if effort.method == "exact" else effort.method
+
+
+def _by_solver(task: Task, effort: Effort, found: Found) -> Found:
+    pairs = task.pairs
+    if effort.deadline.passed:
+        return found
+    if task.capacity is not None and effort.affords_program(len(pairs.site)):
+        exact = AssignmentProgram(task).solve(effort, found.best)
+    elif task.capacity is None and effort.affords_program(10 * pairs.zone_count):
+        exact = solve_by_cuts(task, effort, found.best)
+    else:
+        return found
+    return Found(exact.best, min(exact.bound, found.bound))
+
+
+def _without_idle_stations(task: Task, found: Found) -> Found:
+    """Where the count is free, do not spend on a station that adds nothing."""
+    best = found.best
+    if best is None or task.rules.fewest == task.rules.most:
+        return found
+    for site in best.stations[::-1]:
+        idle = site not in task.zone_sites(best.taken)
+        fewer = best.stations[best.stations != site]
+        if len(fewer):
+            verdict = task.judge(fewer, best.taken if idle else None)
+            best = verdict if not verdict.shortfall and verdict.worth >= best.worth else best
+    return replace(found, best=best)
+
+
+class _Search:
+    def __init__(self, task: Task, effort: Effort, ties: bool) -> None:
+        self.task, self.effort = task, effort
+        accepts = None if task.unconstrained else lambda sites: not task.judge(sites).shortfall
+        keeps_ties = ties and effort.method != "heuristic"
+        self.incumbent = Incumbent(task.pairs, task.rules, accepts=accepts, keeps_ties=keeps_ties)
+        self._random = np.random.default_rng(effort.seed)
+        self._polished: set[bytes] = set()
+
+    def run(self, start: Ints | None = None) -> Found:
+        task, effort, incumbent = self.task, self.effort, self.incumbent
+        start = greedy_stations(task.pairs, task.rules) if start is None else start
+        layout = self._polish(start)
+        if incumbent.stations is None and task.unconstrained:
+            repair = Repair(task, effort.deadline.part(0.3), effort.work(0.05), effort.seed)
+            if mended := repair.search(layout.stations, enough=-math.inf):
+                layout = self._polish(mended.stations)
+        self.tree = tree = Tree(incumbent, layout)
+        self._bound_root()
+        self._close_gap()
+        if incumbent.keeps_ties and effort.branches and self._proven:
+            work = max(effort.work(0.1, most_seconds=1.5), tree.work)
+            tree.branch(effort.deadline.part(0.5), work, until_proof=False)
+        best: Verdict | None = None
+        if incumbent.stations is not None:
+            best = task.judge(incumbent.stations)
+        ties = tuple(map(np.array, sorted(incumbent.ties))) if incumbent.keeps_ties else ()
+        return Found(best, tree.bound, ties, incumbent.keeps_ties and tree.finished)
+
+    @property
+    def _proven(self) -> bool:
+        return self.tree.finished or self.tree.bound <= self.incumbent.proof
+
+    @property
+    def _gap(self) -> float:
+        bound, worth = self.tree.bound, self.incumbent.worth
+        return (bound - worth) / (abs(worth) or 1.0) if worth > -math.inf else math.inf
+
+    def _polish(self, stations: Ints) -> Interchange:
+        self._polished.add(np.sort(stations).tobytes())
+        self.incumbent.offer(stations)
+        layout = Interchange(self.task.pairs, self.task.rules, stations)
+        layout.descend(self.effort.deadline)
+        self.incumbent.offer(layout.stations)
+        return layout
+
+    def _bound_root(self) -> None:
+        """Tighten the bound, and try the layouts that the relaxation suggests on the way."""
+        tree, effort = self.tree, self.effort
+        for _ in range(_ROOT_ROUNDS):
+            gap = self._gap
+            tree.tighten_root(effort.deadline, iterations=120)
+            if tree.root is None or self._proven or effort.deadline.passed:
+                return
+            suggested = np.sort(tree.root.rounded())
+            if len(suggested) and suggested.tobytes() not in self._polished:
+                self._polish(suggested)
+            if self._gap >= 0.9 * gap or tree.work > effort.work(0.3) or self._content(tree.work):
+                return
+
+    def _close_gap(self) -> None:
+        """Take turns at branching and annealing, each turn twice as long as the last."""
+        tree, effort = self.tree, self.effort
+        if effort.method == "exact" and effort.branches:
+            allowed = math.inf
+        elif effort.branches:
+            allowed = effort.work(1.0)
+        else:  # Annealing alone soon has nothing more to find.
+            allowed = min(effort.work(0.3), 5_000 * len(self.task.pairs.site))
+        spent, turn = float(tree.work), min(allowed / 8, 1e8)
+        allowed += 0 if effort.branches else spent
+        while spent < allowed and not (self._proven or self._content(spent)):
+            if effort.deadline.passed:
+                return
+            if effort.branches:
+                tree.branch(effort.deadline, turn)
+                spent += turn
+            if not self._proven:
+                self._anneal(turn / 2)
+                spent += turn / 2
+            turn = max(min(2 * turn, (allowed - spent) / 1.5, 2e9), 1e5)
+
+    def _content(self, spent: float) -> bool:
+        large = len(self.task.pairs.site) > _LARGE_PAIRS and self.effort.method != "exact"
+        waited = spent > self.effort.work(1.0, most_seconds=_LARGE_SECONDS)
+        return large and waited and self._gap <= _SMALL_GAP
+
+    def _anneal(self, work: float) -> None:
+        stations, root = self.incumbent.stations, self.tree.root
+        if stations is None or root is None or not self.task.unconstrained:
+            return
+        # Mostly the sites that the relaxation uses, and now and then any that is not ruled out.
+        used = root.sites[root.multipliers.usage > 1e-3]
+        repeats = 2 * len(root.sites) // max(len(used), 1)
+        candidates = np.concatenate((np.tile(used, repeats), root.sites, stations))
+        layout = Interchange(self.task.pairs, self.task.rules, stations)
+        self._polish(layout.anneal(candidates, work, self._random, self.effort.deadline))

@@ -1,0 +1,144 @@
+"""What each site is worth to each zone, with every zone's sites ranked best first."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.travel.times import TravelTimes
+
+_BLOCK_PAIRS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RankedPairs:
+    """Zone `i` has the pairs `start[i]:start[i + 1]`, and takes the first whose site is open.
+
+    A layout is worth Σ weight × value, where a zone that takes no pair has the value `unserved`.
+    """
+
+    start: Ints  # int64
+    site: Ints  # int32
+    value: Floats
+    weight: Floats  # per zone
+    unserved: float  # at most every value
+    # The same pairs site by site, perhaps with more that were not kept.
+    site_start: Ints
+    site_zone: Ints
+    site_value: Floats
+    source: Ints | None = None  # each pair's position in the travel times, where asked for
+
+    @classmethod
+    def of(
+        cls,
+        times: TravelTimes,
+        values: np.ndarray,
+        weight: Floats,
+        *,
+        keep: Bools | None = None,
+        unserved: float = 0.0,
+        by_minutes: bool = False,
+    ) -> Self:
+        """From a value for every pair of `times`. By default the worthless pairs are dropped.
+
+        Equal values go to the first site, or with `by_minutes` to the nearest; that also fills
+        `source`.
+        """
+        values = np.require(values, np.float64, "CW")
+        keep = values > unserved if keep is None else keep
+        start, site, source = _by_zone(times, keep)
+        value = np.empty(len(site))
+        lengths = np.diff(start)
+        step = max(_BLOCK_PAIRS // max(lengths.max(initial=0), 1), 1)
+        for first in range(0, times.zone_count, step):
+            own = lengths[first : first + step]
+            block = slice(start[first], start[first + len(own)])
+            keys = [times.minutes[source[block]]] if by_minutes else []
+            order = _order_within(own, [*keys, -values[source[block]]])
+            site[block], source[block] = site[block][order], source[block][order]
+            value[block] = values[source[block]]
+        return cls(
+            start=start,
+            site=site,
+            value=value,
+            weight=np.require(weight, np.float64, "CW"),
+            unserved=float(unserved),
+            site_start=np.require(times.start, np.int64, "CW"),
+            site_zone=np.require(times.zone, np.int32, "CW"),
+            site_value=values,
+            source=source if by_minutes else None,
+        )
+
+    @property
+    def zone_count(self) -> int:
+        return len(self.weight)
+
+    @property
+    def site_count(self) -> int:
+        return len(self.site_start) - 1
+
+    @cached_property
+    def zone(self) -> Ints:
+        """The zone of every pair."""
+        return np.repeat(np.arange(self.zone_count, dtype=np.int32), np.diff(self.start))
+
+    @cached_property
+    def unit(self) -> float:
+        """A step of which every layout's worth is a multiple; 0 if none is known."""
+        for values in (self.value[:64], self.value, np.array(self.unserved)):
+            if (values != np.round(values)).any():
+                return 0.0
+        for step in (self.weight[self.weight > 0].min(initial=np.inf), 1.0):
+            multiples = self.weight / step
+            if step < np.inf and np.allclose(multiples, np.round(multiples), rtol=1e-14, atol=0):
+                return float(step)
+        return 0.0
+
+    def at_least(self, value: float) -> Self:
+        """Only the pairs that are worth this much."""
+        kept = np.flatnonzero(self.value >= value)
+        start = np.searchsorted(kept, self.start)
+        return replace(self, start=start, site=self.site[kept], value=self.value[kept], source=None)
+
+    def taken(self, is_open: Bools) -> Ints:
+        """Each zone's best pair with an open site; -1 for none."""
+        from emsgeo.solvers.swap_kernels import first_open
+
+        return first_open(self.start, self.site, is_open)
+
+    def zone_values(self, is_open: Bools) -> Floats:
+        return at_pairs(self.value, self.taken(is_open), self.unserved)
+
+    def worth(self, is_open: Bools) -> float:
+        return float((self.weight * self.zone_values(is_open)).sum())
+
+
+def at_pairs(per_pair: np.ndarray, taken: Ints, fill: float) -> np.ndarray:
+    """Each zone's entry for the pair that it takes, or `fill`."""
+    if not len(per_pair):
+        return np.full(len(taken), fill, dtype=per_pair.dtype)
+    return np.where(taken >= 0, per_pair[taken], fill)
+
+
+def _by_zone(times: TravelTimes, keep: Bools) -> tuple[Ints, Ints, Ints]:
+    # Positions count from 1 here, so that scipy drops the pairs not kept as zeros.
+    position = np.arange(1, len(keep) + 1, dtype=np.int32)
+    position *= keep
+    shape = (times.site_count, times.zone_count)
+    arrays = (position, np.asarray(times.zone, np.int32), times.start.astype(np.int32))
+    by_zone = sparse.csr_array(arrays, shape=shape).tocsc()
+    by_zone.eliminate_zeros()
+    by_zone.data -= 1
+    return by_zone.indptr.astype(np.int64), np.asarray(by_zone.indices, np.int32), by_zone.data
+
+
+def _order_within(lengths: Ints, keys: list[Floats]) -> Ints:
+    """The stable order that sorts each run of these lengths, by the last key first."""
+    present = np.arange(lengths.max()) < lengths[:, None]
+    padded = np.full((len(keys), *present.shape), np.inf)
+    for table, key in zip(padded, keys, strict=True):
+        table[present] = key
+    return (np.lexsort(padded) + (np.cumsum(lengths) - lengths)[:, None])[present]
