@@ -60,17 +60,19 @@ class LocalSearch:
                     break
         return layout
 
+    def adjust(self, layout: Scored, before: Scored) -> Scored:
+        """Descend from where the layout differs from an earlier one."""
+        return self.descend(layout, self._around(layout, layout.vehicles != before.vehicles))
+
     def explore(self, layout: Scored) -> list[Scored]:
-        """The best few local optima of this size, best first."""
-        layout = self.descend(layout)
+        """From one local optimum to the best few of its size, best first."""
         found = [layout]
         budget = _SHAKING_EFFORT // (len(self.scorer.share) + _OVERHEAD_IN_CELLS)
         last_evaluation, fruitless = self.scorer.evaluations + budget, 0
         while fruitless < _FRUITLESS_SHAKES and self.scorer.evaluations < last_evaluation:
             if self._out_of_time():
                 break
-            shaken = self._shake(layout)
-            rival = self.descend(shaken, self._around(shaken, shaken.vehicles != layout.vehicles))
+            rival = self.adjust(self._shake(layout), layout)
             found = _best_distinct([*found, rival])
             fruitless = 0 if rival.value > layout.value + LEAST_GAIN else fruitless + 1
             layout = found[0]

@@ -12,6 +12,8 @@ from emsgeo.evaluation.fleet.settings import MAX_VEHICLES, FleetSettings
 from emsgeo.problem import Problem
 from emsgeo.queueing.hypercube.reach import separate_parts
 
+# A part with this many erlangs is always served. A smaller one gets a vehicle where that pays.
+_ALWAYS_SERVED_LOAD = 0.5
 _LIMITS = ("vehicles", "max_stations", "max_moves", "max_vehicles_per_station")
 
 
@@ -25,7 +27,7 @@ class Rules:
     most_moves: int
     room: Ints  # per site: the most vehicles
     part: Ints  # per site
-    part_needs: Ints  # the fewest vehicles that can carry each part's calls
+    part_needs: Ints  # the fewest vehicles that each part must have
 
     def may_take(self, vehicles: Ints, count: int) -> Bools:
         """The sites at which `count` more vehicles give a layout within every limit."""
@@ -60,7 +62,7 @@ def limits_in_force(settings: FleetSettings) -> list[str]:
 
 
 def opening(problem: Problem, settings: FleetSettings, scorer: Scorer) -> tuple[Rules, Ints]:
-    """The rules, and a smallest layout that keeps them and carries every part's calls."""
+    """The rules, and a smallest layout that keeps them and carries each large part's calls."""
     if settings.max_moves is not None and problem.today is None:
         raise InputError("max_moves needs today's stations. Set vehicles under [sites].")
     pattern_part, site_part = separate_parts(scorer.pairs.site_reach)
@@ -69,7 +71,8 @@ def opening(problem: Problem, settings: FleetSettings, scorer: Scorer) -> tuple[
     load = np.bincount(cell_part, scorer.least_load, parts) * np.isin(np.arange(parts), site_part)
     if not load.any():
         raise InfeasibleError("No site can reach any zone that has calls. Check the travel times.")
-    needs = (load > 0) + scorer.queue * np.floor(load * (1 + 1e-6)).astype(np.int64)
+    needs = 1 + scorer.queue * np.floor(load * (1 + 1e-6)).astype(np.int64)
+    needs *= load >= min(_ALWAYS_SERVED_LOAD, load.max())
     rules = Rules(
         required=problem.required,
         today=np.zeros(problem.site_count, bool)
@@ -82,7 +85,7 @@ def opening(problem: Problem, settings: FleetSettings, scorer: Scorer) -> tuple[
         part_needs=needs,
     )
     kept = _kept_stations(problem, settings, rules, scorer)
-    served = [int(part) for part in np.argsort(-load, kind="stable") if load[part] > 0]
+    served = [int(part) for part in np.argsort(-load, kind="stable") if needs[part]]
     while True:
         vehicles = kept.copy()
         failed = _fill(vehicles, served, rules, scorer, settings.vehicles or MAX_VEHICLES)

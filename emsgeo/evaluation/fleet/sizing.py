@@ -55,7 +55,8 @@ class Sizing:
         # Quick searches find the size to within a vehicle; only there does a long one pay.
         verdict = self.chooser.verdict(self.search.descend(layout))
         while not self._nearly_passes(verdict):
-            verdict = self.chooser.verdict(self.search.descend(self._one_more(verdict.layout)))
+            more = self._one_more(verdict.layout)
+            verdict = self.chooser.verdict(self.search.adjust(more, verdict.layout))
         while fewer := self._one_fewer(verdict.layout):
             if not self._nearly_passes(smaller := self.chooser.verdict(fewer)):
                 break
@@ -122,11 +123,11 @@ class Sizing:
     def _one_fewer(self, layout: Scored) -> Scored | None:
         self.advance(1)
         fewer = self.search.shrink(layout)
-        return fewer and self.search.descend(fewer)
+        return fewer and self.search.adjust(fewer, layout)
 
     def _one_more_if_room(self, layout: Scored) -> Scored | None:
         more = self.search.grow(layout)
-        return more and self.search.descend(more)
+        return more and self.search.adjust(more, layout)
 
     def _one_more(self, layout: Scored) -> Scored:
         """Or the same number better placed, once more vehicles no longer help."""
@@ -134,7 +135,7 @@ class Sizing:
         more = self.search.grow(layout) if size_of(layout) < MAX_VEHICLES else None
         if more and more.value > layout.value + LEAST_GAIN:
             return more
-        better = self.search.explore(layout)[0]
+        better = self.search.explore(self.search.descend(layout))[0]
         if better.value > layout.value + 10 * LEAST_GAIN:
             return better
         raise self._failure(self.confirmer.verdict(better))
