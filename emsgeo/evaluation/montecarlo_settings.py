@@ -7,7 +7,7 @@ class MonteCarloSettings(Parameters):
     """How often to draw the travel times and solve again, and where to do the work."""
 
     draws: int = option(
-        1000, "How many times to draw every travel time and solve the model.", ge=1, le=1_000_000
+        1000, "How many times to draw every travel time and solve the model.", ge=1, le=100_000
     )
     correlation: float = option(
         0.0,
@@ -17,7 +17,7 @@ class MonteCarloSettings(Parameters):
         le=1,
     )
     fresh_draws: int = option(
-        1000, "Further draws, on which the plans are scored.", ge=2, le=1_000_000, advanced=True
+        1000, "Further draws, on which the plans are scored.", ge=2, le=100_000, advanced=True
     )
     seed: int = option(0, "Fixes the draws.", ge=0, advanced=True)
     workers: int | None = option(

@@ -94,7 +94,7 @@ def region_busy_fraction(problem: Problem, vehicles: int) -> float:
 def vehicles_needed(
     load: Floats, reliability: float, formula: Literal["erlang", "binomial"]
 ) -> Ints:
-    """The fewest vehicles that, sharing `load`, are all busy at most 1 − reliability of the time."""
+    """The fewest vehicles that share `load` and leave one free with this reliability."""
     if formula == "erlang":
         return np.asarray(queueing.fewest_servers(load=load, loss=1 - reliability))
     needed = np.floor(load).astype(np.int64) + 1

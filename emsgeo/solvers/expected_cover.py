@@ -19,8 +19,11 @@ from emsgeo.solvers.placement_search import search
 from emsgeo.solvers.program import Program
 from emsgeo.travel.times import TravelTimes
 
-_MOST_PAIRS_FOR_EXACT = 2_000_000
-_MOST_GROUPS = 150
+# Branching pays on a small problem, or where the relaxation leaves it little to do.
+_FEW_PAIRS = 1500
+_MANY_PAIRS = 200_000
+_NARROW_GAP = 0.003
+_MOST_GROUPS = 25
 _MOST_RELAXED_ROUNDS = 60
 _SCALE = 128  # of a plane's row, so that the solver's tolerance is far below ours
 _SLACK = 1e-9
@@ -74,19 +77,38 @@ class ExpectedCover:
         missed *= (1 - self.busy) * weight[:, None]
         return float(score), np.bincount(self.site.ravel(), missed.ravel(), self.site_count)[None]
 
-    def planes(self, point: np.ndarray, group: Ints, share: Floats) -> tuple[Floats, Floats]:
-        """For each group of zones, a plane over its mean coverage that touches it at `point`.
+    def planes(
+        self, point: np.ndarray, around: np.ndarray, group: Ints, share: Floats
+    ) -> tuple[Floats, Floats]:
+        """For each group of zones, the height and slopes of a plane over its mean coverage.
 
-        Between whole numbers of vehicles, coverage is taken along the straight line.
+        A point has a row of vehicles, and may have a second of how far each site is open. The
+        plane follows the tangents at `around`, and lies as low at `point` as they allow.
         """
-        whole = np.floor(self._ahead(point) + _SLACK).astype(np.intp)
+        whole = np.floor(self._ahead(around) + _SLACK).astype(np.intp)
         step, all_busy = self.step * share[:, None], self._all_busy(whole)
         slope = (1 - self.busy) * all_busy
-        height = np.bincount(group, (step * (1 - all_busy - slope * whole)).sum(axis=1))
-        cell = (group[:, None] * self.site_count + self.site).ravel()
-        size = len(height) * self.site_count
-        slopes = np.bincount(cell, _from_each_rank_on(step * slope).ravel(), size)
-        return height, slopes.reshape(len(height), self.site_count)
+        base = 1 - all_busy - slope * whole
+        rises = [_from_each_rank_on(step * slope)]
+        if len(point) > 1:
+            # One open site can at most lift a tangent to full coverage. Where a relaxation puts
+            # many vehicles on a barely open site, that is the lower estimate for the first ranks.
+            rises.append(_from_each_rank_on(step * (1 - base)))
+            switch = self._first_rank_with(whole, point[0] / np.maximum(point[1], _SLACK))
+            later = [np.take_along_axis(np.pad(r, ((0, 0), (0, 1))), switch, 1) for r in rises]
+            rises = [later[0], rises[1] - later[1]]
+        height = np.bincount(group, (step * base).sum(axis=1))
+        cell, size = (group[:, None] * self.site_count + self.site).ravel(), len(height)
+        slopes = [np.bincount(cell, rise.ravel(), size * self.site_count) for rise in rises]
+        return height, np.hstack([part.reshape(size, -1) for part in slopes])
+
+    def _first_rank_with(self, whole: Ints, crowding: Floats) -> Ints:
+        """For each pair, the rank from which its vehicles estimate lower than its opening."""
+        zones, levels = np.arange(self.zone_count)[:, None], int(whole.max()) + 2
+        tally = np.bincount((zones * levels + whole + 1).ravel(), minlength=len(zones) * levels)
+        ranks_under = tally.reshape(-1, levels).cumsum(axis=1)
+        level = np.ceil(crowding - 1 / (1 - self.busy) - 1e-6).clip(0, levels - 1).astype(np.intp)
+        return np.maximum(ranks_under[zones, level[self.site]], np.arange(whole.shape[1]))
 
     def _ahead(self, counts: np.ndarray) -> np.ndarray:
         return counts[0][self.site].cumsum(axis=1)
@@ -112,19 +134,26 @@ class _Planes:
         self.most = np.bincount(self.group, self.share * cover.step.sum(axis=1))
         self.owner = np.zeros(0, dtype=np.intp)
         self.height = np.zeros(0)
-        self.slopes = np.zeros((0, cover.site_count))
+        self.slopes = np.zeros((0, cover.site_count * (1 + placement.limits_stations)))
+
+    def point_of(self, counts: Ints) -> Ints:
+        return np.vstack([counts, counts > 0]) if self.placement.limits_stations else counts
 
     def add(self, point: np.ndarray) -> bool:
-        """Add the planes at `point` that lower the estimate there. False if none does."""
-        height, slopes = self.cover.planes(point, self.group, self.share)
-        new = np.flatnonzero(height + slopes @ point[0] < self._estimate(point) - _SLACK)
-        self.owner = np.append(self.owner, new)
-        self.height = np.append(self.height, height[new])
-        self.slopes = np.vstack([self.slopes, slopes[new]])
-        return bool(len(new))
+        """Add the planes that lower the estimate at `point`. False if none does."""
+        known = len(self.owner)
+        partly_open = not np.isin(point[1:], (0, 1)).all()
+        arounds = [point, point[1:], point.mean(axis=0)[None]] if partly_open else [point]
+        for around in arounds:
+            height, slopes = self.cover.planes(point, around, self.group, self.share)
+            new = np.flatnonzero(height + slopes @ point.ravel() < self._estimate(point) - _SLACK)
+            self.owner = np.append(self.owner, new)
+            self.height = np.append(self.height, height[new])
+            self.slopes = np.vstack([self.slopes, slopes[new]])
+        return len(self.owner) > known
 
     def forget_far_from(self, point: Floats) -> None:
-        above = self.height + self.slopes @ point[0] - self._estimate(point)[self.owner]
+        above = self.height + self.slopes @ point.ravel() - self._estimate(point)[self.owner]
         near = above < 0.003
         self.owner, self.height = self.owner[near], self.height[near]
         self.slopes = self.slopes[near]
@@ -139,26 +168,29 @@ class _Planes:
         # A slope too small for the solver becomes height, so that the plane still bounds.
         tiny = self.slopes < 1e-9
         vehicles = sum(self.placement.fleet or ())
-        height = self.height + vehicles * (self.slopes * tiny).max(axis=1, initial=0.0)
-        rows, sites = np.nonzero(~tiny)
+        height = self.height + 2 * vehicles * (self.slopes * tiny).max(axis=1, initial=0.0)
+        columns = variables.vehicles
+        if variables.is_open is not None:
+            columns = np.vstack([columns, variables.is_open])
+        rows, places = np.nonzero(~tiny)
         program.add_constraints(
             len(self.owner),
             (np.arange(len(self.owner)), covered[self.owner], _SCALE),
-            (rows, variables.vehicles[0, sites], -_SCALE * self.slopes[rows, sites]),
+            (rows, columns.ravel()[places], -_SCALE * self.slopes[rows, places]),
             upper=_SCALE * height,
         )
         if self.placement.floor is not None:
             self.placement.floor.add_to(program, np.arange(len(self.group)), covered[self.group])
         start = None
         if best is not None and not relaxed:
-            start = [*variables.start(best), (covered, self._estimate(best))]
+            start = [*variables.start(best), (covered, self._estimate(self.point_of(best)))]
         outcome = program.solve(deadline, solver=solver, seed=seed, start=start, relaxed=relaxed)
-        point = None if outcome.values is None else outcome.values[variables.vehicles]
+        point = None if outcome.values is None else outcome.values[columns]
         return point, outcome.bound, outcome.infeasible
 
     def _estimate(self, point: np.ndarray) -> Floats:
         estimate = self.most.copy()
-        np.minimum.at(estimate, self.owner, self.height + self.slopes @ point[0])
+        np.minimum.at(estimate, self.owner, self.height + self.slopes @ point.ravel())
         return estimate
 
 
@@ -184,43 +216,62 @@ def most_expected_cover(
     solver: str,
 ) -> Placed:
     """The placement with the greatest expected coverage, and an upper bound."""
-    exact = method == "exact" or (method == "auto" and cover.step.size <= _MOST_PAIRS_FOR_EXACT)
-    best = search(cover, placement, deadline.part(0.4), seed=seed, rounds=3 if exact else 60)
-    exact = exact or (best is None and method == "auto")
-    value = -np.inf if best is None else cover.value(best)
-    planes = _Planes(cover, placement)
-    bound = _first_bound(cover, placement, best)
-    centre: np.ndarray = np.zeros(placement.shape) if best is None else best
-    planes.add(centre)
-    relaxed, turn = True, 0
-    while bound > value + abs(value) * OPTIMALITY_GAP / 2 or best is None:
-        point, proven, infeasible = planes.solve(
-            deadline, best, relaxed=relaxed, seed=seed, solver=solver
+    rounds = 150 if placement.limits_stations or placement.floor else 3
+    best = search(cover, placement, deadline.part(0.4), seed=seed, rounds=rounds)
+    proof = _Proof(cover, placement, best, seed, solver)
+    gaps: list[float] = []
+    while len(gaps) < _MOST_RELAXED_ROUNDS and proof.tighten(deadline, relaxed=True):
+        gaps.append(proof.bound - proof.value)
+        if len(gaps) > 8 and gaps[-1] > 0.93 * gaps[-4]:
+            break
+    narrow = proof.bound <= proof.value * (1 + _NARROW_GAP)
+    affordable = cover.step.size <= (_MANY_PAIRS if narrow else _FEW_PAIRS)
+    exact = method == "exact" or (method == "auto" and (affordable or proof.best is None))
+    while exact and proof.tighten(deadline, relaxed=False):
+        pass
+    return Placed(proof.best, proof.bound, "exact" if exact else "heuristic", proof.infeasible)
+
+
+class _Proof:
+    """The best placement so far, and a bound that comes down as planes are added."""
+
+    def __init__(
+        self, cover: ExpectedCover, placement: Placement, best: Ints | None, seed: int, solver: str
+    ) -> None:
+        self.cover, self.placement, self.seed, self.solver = cover, placement, seed, solver
+        self.best, self.infeasible = best, False
+        self.value = -np.inf if best is None else cover.value(best)
+        self.bound = _first_bound(cover, placement, best)
+        self.planes = _Planes(cover, placement)
+        empty = np.zeros(placement.shape, dtype=np.int64)
+        self.centre: np.ndarray = self.planes.point_of(empty if best is None else best)
+        self.planes.add(self.centre)
+
+    def tighten(self, deadline: Deadline, *, relaxed: bool) -> bool:
+        """Solve the program over the planes, and add more. False once that teaches nothing."""
+        cover, planes = self.cover, self.planes
+        if self.infeasible or self.bound <= self.value * (1 + OPTIMALITY_GAP / 2):
+            return False
+        if self.best is not None and not relaxed:
+            planes.add(planes.point_of(self.best))
+        point, bound, self.infeasible = planes.solve(
+            deadline, self.best, relaxed=relaxed, seed=self.seed, solver=self.solver
         )
         if point is None:
-            return Placed(best, bound, "exact" if exact else "heuristic", infeasible)
-        stalled, bound = proven > bound * (1 - 1e-6), min(bound, proven)
-        counts = np.rint(point).astype(np.int64)
-        whole = np.abs(point - counts).max() < 1e-6
-        if whole and _allowed(cover, placement, counts) and cover.value(counts) > value:
-            best, value = counts, cover.value(counts)
-        if relaxed:
-            turn += 1
-            if not stalled:
-                planes.forget_far_from(point)
-            # Planes taken on the way to the program's point settle it sooner than its own alone.
-            centre = (centre + point) / 2
-            planes.add(centre)
+            return False
+        fell, self.bound = bound < self.bound * (1 - 1e-6), min(self.bound, bound)
+        counts = np.rint(point[:1]).astype(np.int64)
+        whole = np.abs(point[0] - counts).max() < 1e-6
+        if whole and _allowed(cover, self.placement, counts) and cover.value(counts) > self.value:
+            self.best, self.value = counts, cover.value(counts)
+        if relaxed and fell:
+            planes.forget_far_from(point)
         learnt = planes.add(point)
-        if relaxed and (not learnt or (stalled and turn > 5) or turn >= _MOST_RELAXED_ROUNDS):
-            relaxed = False
-            if not exact:
-                break
-            if best is not None:
-                planes.add(best)
-        elif not learnt:
-            break
-    return Placed(best, bound, "exact" if exact else "heuristic")
+        if relaxed:
+            # Planes taken on the way to the program's point settle it sooner than its own alone.
+            self.centre = (self.centre + point) / 2
+            planes.add(self.centre)
+        return learnt
 
 
 def _first_bound(cover: ExpectedCover, placement: Placement, counts: Ints | None) -> float:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ from emsgeo.travel.times import TravelTimes
 # Beyond this many distinct zones to choose among, branching seldom ends within a minute.
 _MOST_CHOICES_FOR_EXACT = 1000
 _ROUNDS = 1500
+_PRICE_ROUNDS = 600
 
 
 def reach_matrix(times: TravelTimes, in_reach: Bools) -> sparse.csr_array:
@@ -135,6 +137,10 @@ class _CoverProgram:
             self.program.upper[met] *= (tier.by_zone @ placement.room >= tier.need)[first]
             needed = (np.arange(len(first)), met, -tier.need[first])
             self.program.add_constraints(len(first), in_reach, needed, lower=0)
+            if self.variables.is_open is not None and placement.room.max() > 1:
+                # Implied, but a relaxation would else crowd vehicles onto barely open sites.
+                opened = (rows, self.variables.is_open[sites], 1)
+                self.program.add_constraints(len(first), opened, (needed[0], met, -1), lower=0)
             self.choices.append((tier, met, first))
             floor_terms.append((met[row_of], [tier.coverage]))
         if placement.floor is not None:
@@ -159,6 +165,40 @@ def _distinct_zones(tier: Tier) -> tuple[Ints, Ints]:
     return np.unique(kind_of, return_index=True)[1], np.array(kind_of)
 
 
+def _priced_bound(cover: Cover, placement: Placement, reached: float) -> float:
+    """A Lagrangian bound that needs no solver, given a value that some placement has `reached`.
+
+    Each zone offers a price for every vehicle in reach, and the vehicles go where they earn most.
+    """
+    if placement.fleet is None:
+        return cover.total
+    tiers, room = cover.tiers, placement.room
+    prices = [tier.weight / tier.need / 2 for tier in tiers]
+    best, pace = cover.total, 1.0
+    for _ in range(_PRICE_ROUNDS):
+        earned = np.zeros(placement.shape)
+        for tier, price in zip(tiers, prices, strict=True):
+            earned[list(tier.types)] += tier.reach @ price
+        counts = np.zeros(placement.shape, dtype=np.int64)
+        for row, earns, vehicles in zip(counts, earned, placement.fleet, strict=True):
+            order = np.argsort(-earns, kind="stable")
+            row[order] = np.diff(np.minimum(np.cumsum(room[order]), vehicles), prepend=0)
+        bound, slopes = float((earned * counts).sum()), []
+        for tier, price in zip(tiers, prices, strict=True):
+            profit = tier.weight - price * tier.need
+            taken = (profit > 0) | tier.compulsory
+            bound += profit[taken].sum()
+            slope = tier.in_reach(counts) - tier.need * taken
+            slopes.append(np.where(price > 0, slope, np.minimum(slope, 0)))
+        best, pace = min(best, bound), pace * 0.995
+        size = sum((slope**2).sum() for slope in slopes)
+        if not size or best <= reached:
+            break
+        step = pace * (bound - reached) / size
+        prices = [np.maximum(p - step * slope, 0) for p, slope in zip(prices, slopes, strict=True)]
+    return best
+
+
 def most_cover(
     cover: Cover,
     placement: Placement,
@@ -174,26 +214,25 @@ def most_cover(
     built = _CoverProgram(cover, placement)
     choices = sum(len(met) for tier, met, _ in built.choices if not tier.compulsory)
     exact = method == "exact" or (method == "auto" and choices <= _MOST_CHOICES_FOR_EXACT)
-    bound = cover.total
-    if not exact:
-        relaxation = built.program.solve(deadline.part(0.4), solver=solver, relaxed=True)
-        if relaxation.infeasible:
-            return Placed(None, bound, "heuristic", infeasible=True)
-        bound = min(bound, relaxation.bound)
     # A small program is solved sooner than a long search would end.
     rounds = choices // 10 if exact else min(_ROUNDS, 100 + 2 * choices)
-    until = deadline.part(0.5) if exact else deadline
-    enough = bound * (1 - 1e-9)
+    until, enough = deadline.part(0.5 if exact else 0.8), cover.total * (1 - 1e-9)
     counts = search(cover, placement, until, seed=seed, rounds=rounds, start=known, enough=enough)
     counts = known if counts is None else counts
-    if not exact and (counts is not None or method == "heuristic"):
-        return Placed(counts, bound, "heuristic")
+    exact = exact or (counts is None and method == "auto")
+    used: Literal["exact", "heuristic"] = "exact" if exact else "heuristic"
     if counts is not None and cover.value(counts) >= enough:
-        return Placed(counts, bound, "exact")
-    outcome = built.program.solve(deadline, solver=solver, seed=seed, start=built.start(counts))
-    if outcome.values is not None:
+        return Placed(counts, cover.total, used)
+    start = built.start(counts) if exact else None
+    outcome = built.program.solve(
+        deadline, solver=solver, seed=seed, start=start, relaxed=not exact
+    )
+    if exact and outcome.values is not None:
         counts = tidy(cover, placement, built.variables.counts(outcome.values), deadline)
-    return Placed(counts, min(bound, outcome.bound), "exact", outcome.infeasible)
+    bound = min(cover.total, outcome.bound)
+    if counts is not None and not outcome.proven:
+        bound = min(bound, _priced_bound(cover, placement, cover.value(counts)))
+    return Placed(counts, bound, used, outcome.infeasible)
 
 
 def fewest_vehicles(

@@ -48,6 +48,13 @@ class Placement:
     def shape(self) -> tuple[int, int]:
         return len(self.fleet) if self.fleet else 1, len(self.room)
 
+    @property
+    def limits_stations(self) -> bool:
+        """Whether the rules say more than the room and the required sites do."""
+        rules, sites = self.rules, np.count_nonzero(self.room)
+        most_open = min(sites, sum(self.fleet)) if self.fleet else sites
+        return not (rules.plain and rules.fewest <= 1 and rules.most >= most_open)
+
     def add_to(self, program: Program) -> Variables:
         rules, sites = self.rules, np.arange(len(self.room))
         upper = self.room if self.fleet is None else np.minimum.outer(self.fleet, self.room)
@@ -58,8 +65,7 @@ class Placement:
                 len(self.fleet), (kinds, vehicles, 1), lower=self.fleet, upper=self.fleet
             )
         here = (sites, vehicles, 1)
-        most_open = min(np.count_nonzero(self.room), sum(self.fleet) if self.fleet else np.inf)
-        if rules.plain and rules.fewest <= 1 and rules.most >= most_open:
+        if not self.limits_stations:
             program.add_constraints(len(sites), here, lower=rules.must_open, upper=self.room)
             return Variables(vehicles, None)
         is_open = rules.add_to(program)
