@@ -1,8 +1,11 @@
 """A study's settings, in sentences."""
 
+import json
 from typing import TYPE_CHECKING
 
+from emsgeo.models.base import Model
 from emsgeo.output.words import counted, joined, number, percent
+from emsgeo.plan import Plan
 from emsgeo.problem import Problem
 from emsgeo.service import CallClass
 
@@ -36,6 +39,16 @@ def assumptions_of(
     if simulation:
         rows.append(("Simulation", _simulation(simulation)))
     return rows
+
+
+def rules_of(plan: Plan) -> list[tuple[str, str]]:
+    """The model and the limits it was given, under their names in the study file."""
+    given = [
+        f"{name} = {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+        for name, value in plan.settings.items()
+        if name not in Model.model_fields and value not in (None, [], {})
+    ]
+    return [("Model", f"{plan.model}, with {joined(given, most=20)}.")] if given else []
 
 
 def _minutes(value: float) -> str:

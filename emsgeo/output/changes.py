@@ -56,14 +56,11 @@ def changes_from_today(findings: Findings, before: Plan) -> Iterator[Part]:
     yield Table(name="changes", title="Stations", rows=rows, most_rows=0)
 
 
-def gains_and_losses(
-    findings: Findings, before: Plan, scene: Scene | None, unit: str | None
-) -> Iterator[Part]:
+def gains_and_losses(findings: Findings, scene: Scene | None, unit: str | None) -> Iterator[Part]:
     problem = findings.plan.problem
-    change = findings.after.zone_probability - before.zone_probability
     kind, districts = district_rows(findings)
 
-    gains, loses = change >= NOTICEABLE_CHANGE, change < -NOTICEABLE_CHANGE
+    gains, loses = findings.gains_and_losses
 
     def headline(chosen: np.ndarray, verb: str, column: str | None = None) -> Headline:
         weight, share = problem.weight[chosen].sum(), percent(problem.share[chosen].sum())

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emsgeo import progress
-from emsgeo.arrays import Floats
+from emsgeo.arrays import Bools, Floats
 from emsgeo.errors import InputError
 from emsgeo.inputs.places import Demand, Places, Sites
+from emsgeo.output.palette import NOTICEABLE_CHANGE
 from emsgeo.output.roads import RoadReach, road_reach
 from emsgeo.plan import Plan
 
@@ -86,6 +87,12 @@ class Findings:
             and self.plan.method == "given"
             and np.array_equal(layout.counts, self.plan.layout.counts)
         )
+
+    @property
+    def gains_and_losses(self) -> tuple[Bools, Bools]:
+        """The zones whose chance of arrival in time rises noticeably, and those where it falls."""
+        change = self.after.zone_probability - (self.before or self.after).zone_probability
+        return change >= NOTICEABLE_CHANGE, change < -NOTICEABLE_CHANGE
 
     @property
     def fleet_simulation(self) -> "SimulationResult | None":

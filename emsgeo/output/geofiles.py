@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
+import shapely
 
 from emsgeo.errors import EmsgeoError, InputError, listed, warn
 from emsgeo.files import flush_to_disk, writing_whole
@@ -122,12 +124,7 @@ def _write_shapefile(features: gpd.GeoDataFrame, path: Path) -> None:
 
 def _write(table: pd.DataFrame, target: Path | io.BytesIO, final: Path, **options: Any) -> None:
     if isinstance(table, gpd.GeoDataFrame):
-        kinds = set(table.geom_type.dropna())
-        options["promote_to_multi"] = len({kind.removeprefix("Multi") for kind in kinds}) < len(
-            kinds
-        )
-        if table.empty:
-            options["geometry_type"] = table.attrs.get("geometry_type", "Point")
+        options |= _geometry_options(table)
     try:
         pyogrio.write_dataframe(table, target, use_arrow=len(table) > 1000, **options)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
@@ -137,10 +134,20 @@ def _write(table: pd.DataFrame, target: Path | io.BytesIO, final: Path, **option
         ) from error
 
 
+def _geometry_options(features: gpd.GeoDataFrame) -> dict[str, Any]:
+    shapes = features.geometry.to_numpy()
+    firsts = np.unique(shapely.get_type_id(shapes), return_index=True)[1]
+    kinds = {shape.geom_type for shape in shapes[firsts] if shape is not None}
+    if len(kinds) > 1 or shapely.has_z(shapes).any():
+        return {"promote_to_multi": len({kind.removeprefix("Multi") for kind in kinds}) == 1}
+    kind = kinds.pop() if kinds else features.attrs.get("geometry_type", "Point")
+    return {"geometry_type": kind, "promote_to_multi": False}
+
+
 def _prepared(features: gpd.GeoDataFrame, *, dates_as_text: bool = False) -> gpd.GeoDataFrame:
     fields = with_free_names(pd.DataFrame(features.drop(columns=features.geometry.name)))
     fields = storable(fields.reset_index(drop=True), dates_as_text=dates_as_text)
-    prepared = gpd.GeoDataFrame(fields, geometry=features.geometry.array)
+    prepared = gpd.GeoDataFrame(fields, geometry=features.geometry.array.copy())
     prepared.attrs = features.attrs
     return prepared
 

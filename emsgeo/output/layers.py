@@ -74,12 +74,12 @@ def places_layer(places: Demand | Sites) -> gpd.GeoDataFrame:
 def polygons_of(places: Places) -> gpd.GeoSeries | None:
     """The places' shapes, if every one is a polygon."""
     shapes = places.geometry
-    return shapes if shapes is not None and set(shapes.geom_type) <= _POLYGONS else None
+    return shapes if shapes is not None and set(shapes.geom_type.unique()) <= _POLYGONS else None
 
 
 def _shapes(places: Places) -> gpd.GeoSeries:
     shapes = places.geometry
-    kinds = set() if shapes is None else set(shapes.geom_type)
+    kinds = set() if shapes is None else set(shapes.geom_type.unique())
     if shapes is not None and (kinds <= _POLYGONS or kinds <= {"Point", "MultiPoint"}):
         return shapes
     if kinds:
@@ -88,7 +88,7 @@ def _shapes(places: Places) -> gpd.GeoSeries:
 
 
 def _points(places: Places) -> gpd.GeoSeries:
-    if places.geometry is not None and set(places.geometry.geom_type) == {"Point"}:
+    if places.geometry is not None and set(places.geometry.geom_type.unique()) == {"Point"}:
         return places.geometry
     return gpd.GeoSeries(shapely.points(places.lonlat), crs=4326)
 

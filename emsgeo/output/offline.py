@@ -43,7 +43,7 @@ def offline_map(latitude: float, longitude: float) -> folium.Map:
         tiles=None,
         zoom_control="topright",
         font_size="13px",
-        zoom_snap=0.25,
+        zoom_snap=0.1,
         maxZoom=19,
     )
     page.default_js, page.default_css, page.glyphicons_css = [], [], ""

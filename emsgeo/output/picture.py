@@ -25,7 +25,7 @@ _PAGE_WIDTH = 884  # CSS pixels, at which labels are kept apart
 _ROAD_WIDTHS = (1.1, 1.9, 2.8)
 
 
-def picture_of(findings: Findings, scene: Scene, key: str, title: str, note: str = "") -> Picture:
+def picture_of(findings: Findings, scene: Scene, key: str, title: str) -> Picture:
     view = next(view for view in scene.views if view.key == key)
     # Tall enough for a city along a coast, and still fitting under the answer on the first page.
     span = np.ptp(scene.frame, axis=0)
@@ -35,8 +35,7 @@ def picture_of(findings: Findings, scene: Scene, key: str, title: str, note: str
     width_km = size[0] * km_per_pixel(scene.frame)
     decade = 10 ** np.floor(np.log10(width_km / 6))
     bar_km = max(step * decade for step in (1, 2, 5) if step * decade <= width_km / 6)
-    if findings.plan.sizes_fleet:
-        note = f"The number on a station is its vehicles. {note}"
+    key_to_pins = " The number on a station is its vehicles." if findings.plan.sizes_fleet else ""
     return Picture(
         title=title,
         png=_png(scene, view, corner, size),
@@ -46,7 +45,7 @@ def picture_of(findings: Findings, scene: Scene, key: str, title: str, note: str
         legend=view.legend,
         tinted=scene.tints(view),
         pin_legend=pin_legend(findings, key),
-        note=note,
+        note=view.remark + key_to_pins,
     )
 
 
@@ -98,11 +97,17 @@ def _pins(findings: Findings, shares: Floats, page: Floats) -> list[Pin]:
     for (site, row), (x, y) in zip(rows.iterrows(), centres, strict=True):
         label = clipped(row["label"], 24)
         width = 8 + 6.3 * len(label)
+        corners = {
+            "right": (x + 13, y - 8),
+            "left": (x - 13 - width, y - 8),
+            "below": (x - width / 2, y + 12),
+            "above": (x - width / 2, y - 28),
+        }
         free = [
             (side, box)
-            for side, left in (("right", x + 13), ("left", x - 13 - width))
+            for side, (left, top) in corners.items()
             if 0 < left < page[0] - width
-            and not _overlaps(box := (left, y - 8, left + width, y + 8), taken)
+            and not _overlaps(box := (left, top, left + width, top + 16), taken)
         ]
         taken += [box for _, box in free[:1]]
         text = str(row["vehicles"]) if findings.plan.sizes_fleet else ""

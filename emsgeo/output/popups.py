@@ -2,13 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from emsgeo.output.findings import Findings, labels_of
 from emsgeo.output.parts import Column
 from emsgeo.output.scene import simulated_share
 from emsgeo.output.verdict import within
-from emsgeo.output.words import MISSING, clipped, column_for, counted, percent, shown
+from emsgeo.output.words import MISSING, column_for, counted, percent, shown
 
 Facts = list[tuple[str, str]]
 
@@ -62,11 +63,10 @@ def zone_popups(findings: Findings, rows: pd.DataFrame, unit: str | None) -> dic
         "best_station": Column("Nearest station"),
         "best_minutes": Column("Travel from there, minutes", ".1f"),
         "today_minutes": Column("Travel today, minutes", ".1f"),
+        "station": Column("Assigned by the model to"),
         "district": Column("District"),
         "weight": Column(unit.capitalize() if unit else "Weight"),
     }
-    if (findings.plan.assignment != findings.after.assignment).any():
-        columns["station"] = Column("Assigned by the model to")
     by_class = [f"station_{call_class.name}" for call_class in findings.plan.problem.classes]
     for name in [*by_class, *findings.plan.zone_columns]:
         columns.setdefault(name, column_for(name, findings.qualifiers))
@@ -79,11 +79,12 @@ def zone_popups(findings: Findings, rows: pd.DataFrame, unit: str | None) -> dic
             values = simulated_share(rows, name.removesuffix("on_time"))
         elif name in ("station", "best_station", *by_class):
             values = values.map(site_label).fillna("none")
+        if name == "station":
+            values = values.where(rows["station"] != rows["best_station"])
         facts.append(_coded(column.heading, values, column.format))
     lead = [
-        f"A free vehicle arrives {within(findings)} ",
+        f"The chance that a free vehicle arrives {within(findings)} is ",
         _coded("", rows["best_probability"], ".0%"),
-        " of the time",
     ]
     if findings.before:
         lead += [", against ", _coded("", rows["today_probability"], ".0%"), " today"]
@@ -91,14 +92,18 @@ def zone_popups(findings: Findings, rows: pd.DataFrame, unit: str | None) -> dic
 
 
 def _coded(label: str, values: pd.Series, spec: str) -> dict[str, Any]:
+    keys = values
     if values.dtype.kind == "f" and spec:
-        values = values.round(4)  # Far fewer to format.
-    index, distinct = pd.factorize(values, use_na_sentinel=False)
-    texts = [shown(value, spec) for value in distinct.tolist()]
+        # Values in the same half of the last digit read alike, so only one need be formatted.
+        halves = 2 * 10 ** int(spec[-2]) * (100 if spec.endswith("%") else 1)
+        keys = 2 * np.floor((values + 1e-9) * halves) + (values > 1e-9)
+    index = pd.factorize(keys, use_na_sentinel=False)[0]
+    firsts = np.unique(index, return_index=True)[1]
+    texts = [shown(value, spec) for value in values.iloc[firsts].tolist()]
     text_index, kept = pd.factorize(pd.Series(texts))
     return {
         "label": label,
-        "texts": ["" if text == MISSING else clipped(text, 200) for text in kept],
+        "texts": ["" if text == MISSING else text for text in kept.tolist()],
         "index": text_index[index].tolist(),
     }
 

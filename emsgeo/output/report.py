@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.output import evidence, searches, verdict
-from emsgeo.output.assumptions import assumptions_of
+from emsgeo.output.assumptions import assumptions_of, rules_of
 from emsgeo.output.changes import changes_from_today, gains_and_losses, one_more_station
 from emsgeo.output.columns import with_own_columns
 from emsgeo.output.findings import Findings
@@ -35,7 +35,7 @@ def report_of(findings: Findings, scene: Scene | None, settings: OutputSettings)
         parts += searches.monte_carlo(findings, findings.montecarlo)
     if findings.before:
         parts += changes_from_today(findings, findings.before)
-        parts += gains_and_losses(findings, findings.before, scene, unit)
+        parts += gains_and_losses(findings, scene, unit)
     parts += _districts(findings, unit)
     if findings.one_more:
         parts += one_more_station(findings, findings.one_more)
@@ -49,7 +49,10 @@ def report_of(findings: Findings, scene: Scene | None, settings: OutputSettings)
         headlines=verdict.headlines(findings),
         cautions=verdict.cautions(findings),
         parts=parts,
-        assumptions=assumptions_of(findings.plan.problem, findings.fleet_simulation),
+        assumptions=[
+            *assumptions_of(findings.plan.problem, findings.fleet_simulation),
+            *rules_of(findings.plan),
+        ],
         warnings=findings.warnings,
         notes=findings.notes,
         credits=verdict.credits_of(findings, settings),
@@ -60,8 +63,11 @@ def _districts(findings: Findings, unit: str | None) -> Iterator[Part]:
     kind, rows = district_rows(findings)
     columns = {
         "district": Column(kind.capitalize()),
-        "weight": Column(unit.capitalize() if unit else "Weight"),
     }
+    if unit:
+        columns["weight"] = Column(unit.capitalize())
+    else:
+        columns["demand_share"] = Column("Part of all demand", ".1%")
     # A zone's simulated share rests on few calls; a district's seldom does.
     simulated = "sim_on_time" in rows and simulated_share(rows, "sim_").notna().all()
     ours = "Today" if findings.judges_today else "Plan"
@@ -75,7 +81,9 @@ def _districts(findings: Findings, unit: str | None) -> Iterator[Part]:
         note = ""
     columns |= {
         today: Column("Today", ".1%"),
-        share: Column(ours if today in rows else "Share", ".1%", bar=True),
+        share: Column(
+            ours if today in rows else "On time" if simulated else "In reach", ".1%", bar=True
+        ),
         change: Column("Change, points", "points"),
         "best_minutes": Column("Mean travel, minutes", ".1f"),
     }
@@ -92,7 +100,7 @@ def _districts(findings: Findings, unit: str | None) -> Iterator[Part]:
         title=f"Share {measure}, by {kind}, worst first",
         rows=rows,
         columns=columns,
-        most_rows=30 if kind == "district" else 12,
+        most_rows=15 if kind == "zone" else 30,
         note=note,
     )
 
@@ -177,10 +185,11 @@ def _station_table(findings: Findings, rows: pd.DataFrame, unit: str | None) -> 
     columns = {"label": Column("Station")}
     if findings.plan.sizes_fleet:
         columns["vehicles"] = Column("Vehicles")
+    # The page has room for a few of the model's quantities; the files hold them all.
     extra = [name for name in findings.plan.site_columns if name != "calls_per_hour"]
-    columns |= {
-        name: column for name, column in readable.items() if name not in extra[_MOST_MODEL_COLUMNS:]
-    }
+    shown = [name for name in extra if not name.startswith(("calls_per_hour", "weight"))]
+    left_out = set(extra) - set(shown[:_MOST_MODEL_COLUMNS])
+    columns |= {name: column for name, column in readable.items() if name not in left_out}
     return Table(
         name="stations",
         title="Stations, those with the most demand first",
@@ -194,6 +203,9 @@ def _workload_chart(findings: Findings, rows: pd.DataFrame) -> BarChart:
     if "sim_utilisation" in rows and rows["sim_utilisation"].notna().all():
         values, title = rows["sim_utilisation"], "Share of the time that a vehicle is busy"
         note = "Simulated."
+    elif "utilisation" in rows and findings.fleet_simulation is None:
+        values, title = rows["utilisation"], "Share of the time that a vehicle is busy"
+        note = "As the model works it out."
     else:
         values = rows["weight"] / findings.plan.problem.weight.sum()
         title, note = "Share of all demand in each station's area", ""

@@ -8,7 +8,6 @@ import pandas as pd
 
 from emsgeo.arrays import Floats, Ints
 from emsgeo.output.findings import Findings, labels_of
-from emsgeo.output.palette import NOTICEABLE_CHANGE
 from emsgeo.plan import Plan
 
 _MOST_ZONES_AS_DISTRICTS = 250
@@ -102,7 +101,7 @@ def zone_rows(findings: Findings) -> pd.DataFrame:
 
 
 def district_rows(findings: Findings) -> tuple[str, pd.DataFrame]:
-    """What the rows are (districts, else zones, else service areas), and they, worst first."""
+    """What the rows are (districts, else zones, else service areas), and the rows."""
     points, zones = point_rows(findings), findings.zones
     if "district" in points:
         kind, names = "district", points["district"].fillna("")
@@ -117,19 +116,14 @@ def district_rows(findings: Findings) -> tuple[str, pd.DataFrame]:
     wanted += ["change", "sim_calls", "sim_on_time", "today_sim_calls", "today_sim_on_time"]
     figures = points.filter(items=wanted)
     if "change" in points:
-        figures = figures.assign(
-            gaining_share=points["change"] >= NOTICEABLE_CHANGE,
-            losing_share=points["change"] < -NOTICEABLE_CHANGE,
-        )
+        gains, loses = findings.gains_and_losses
+        figures = figures.assign(gaining_share=gains, losing_share=loses)
     rows = _grouped(figures, group, len(distinct))
     rows.insert(0, "district", distinct)
+    rows.insert(2, "demand_share", rows["weight"] / rows["weight"].sum())
     if "today_sim_on_time" in rows:
         rows["sim_change"] = rows["sim_on_time"] - rows["today_sim_on_time"]
-    order = rows["best_probability"]
-    if "sim_on_time" in rows:
-        order = rows["sim_on_time"].fillna(order)
-    rows = rows.loc[order.sort_values(kind="stable").index]
-    return kind, rows[rows["weight"] > 0].reset_index(drop=True)
+    return kind, rows[rows["weight"] > 0]
 
 
 def hit_rows(findings: Findings) -> pd.DataFrame | None:

@@ -12,9 +12,11 @@ from emsgeo.output.findings import Findings
 from emsgeo.output.layers import polygons_of
 from emsgeo.output.palette import CHANCE, CHANGE, NO_VALUE, Scale, scale_for
 from emsgeo.output.projection import km_per_pixel, to_pixels
+from emsgeo.output.roads import RoadReach
 from emsgeo.output.rows import change_rows, zone_rows
 from emsgeo.output.verdict import on_time_words, within
-from emsgeo.output.words import column_for
+from emsgeo.output.words import column_for, percent
+from emsgeo.plan import Plan
 
 if TYPE_CHECKING:
     from emsgeo.network import Network
@@ -59,6 +61,7 @@ class View:
     scale: Scale
     zone_class: Ints
     road_class: Ints | None = None  # per link; None leaves the roads grey
+    remark: str = ""  # on how much demand the colours stand for, since wide areas may hold little
 
     @property
     def legend(self) -> list[tuple[str, str]]:
@@ -152,28 +155,34 @@ def _road_rank(roads: "Network") -> Ints:
 
 
 def _views(findings: Findings, rows: pd.DataFrame) -> list[View]:
-    def view(
-        key: str, name: str, title: str, scale: Scale, zones: pd.Series, roads: Floats | None = None
-    ) -> View:
-        return View(
-            key=key,
-            name=name,
-            legend_title=title,
-            scale=scale,
-            zone_class=scale.classes(zones.to_numpy(dtype=float)),
-            road_class=None if roads is None else scale.classes(roads),
+    def view(key: str, name: str, title: str, scale: Scale, zones: pd.Series) -> View:
+        classes = scale.classes(zones.to_numpy(dtype=float))
+        return View(key=key, name=name, legend_title=title, scale=scale, zone_class=classes)
+
+    def reach(key: str, name: str, plan: Plan, column: str, roads: RoadReach | None) -> View:
+        title = f"Chance of arrival {within(findings)}, if a vehicle is free"
+        poor = percent(share @ (plan.zone_probability < 0.5))
+        return replace(
+            view(key, name, title, CHANCE, rows[column]),
+            road_class=CHANCE.classes(roads.probability) if roads else None,
+            remark=f"Places under 50% hold {poor} of all demand.",
         )
 
-    chance = f"Chance of arrival {within(findings)}, if a vehicle is free"
-    after = findings.roads_after.probability if findings.roads_after else None
+    share, after, before = findings.plan.problem.share, findings.roads_after, findings.roads_before
     name = "Today" if findings.judges_today else "Plan"
-    views = [view("plan", name, chance, CHANCE, rows["best_probability"], after)]
-    if findings.before:
-        before = findings.roads_before.probability if findings.roads_before else None
-        change = None if after is None or before is None else after - before
-        title = f"Change in the chance of arrival {within(findings)}, in percentage points"
-        views.insert(0, view("today", "Today", chance, CHANCE, rows["today_probability"], before))
-        views.append(view("change", "Change", title, CHANGE, rows["change"], change))
+    views = [reach("plan", name, findings.after, "best_probability", after)]
+    if today := findings.before:
+        views.insert(0, reach("today", "Today", today, "today_probability", before))
+        title = f"Change in the chance of arrival {within(findings)}, in points"
+        gains, loses = (percent(share @ chosen) for chosen in findings.gains_and_losses)
+        change = after.probability - before.probability if after and before else None
+        views.append(
+            replace(
+                view("change", "Change", title, CHANGE, rows["change"]),
+                road_class=None if change is None else CHANGE.classes(change),
+                remark=f"{gains} of all demand gains, and {loses} loses.",
+            )
+        )
     if "sim_on_time" in rows and rows["sim_calls"].median() >= _FEWEST_CALLS:
         title = f"Simulated calls reached {on_time_words(findings)}, allowing for busy vehicles"
         on_time = simulated_share(rows, "sim_")

@@ -67,7 +67,7 @@ def answer(findings: Findings) -> str:
         if before and today and today.on_time is not None:
             change = simulation.difference(today)
             trend = _trend(change.value if change.beyond_noise else 0)
-            return f"{text}, {trend} {percent(today.on_time)} today."
+            return f"{text}, {trend} {percent(today.on_time)} {_today(plan, before)}."
         if before and findings.today_simulation and findings.today_simulation.overloaded:
             return f"{text}; today's fleet cannot keep up with the calls."
         return f"{text}."
@@ -77,7 +77,7 @@ def answer(findings: Findings) -> str:
     )
     if before:
         trend = _trend(findings.after.objective - before.objective)
-        return f"{text}, {trend} {percent(before.objective)} today."
+        return f"{text}, {trend} {percent(before.objective)} {_today(plan, before)}."
     return f"{text}."
 
 
@@ -114,15 +114,24 @@ def cautions(findings: Findings) -> list[str]:
     if not plan.sizes_fleet:
         found.append(
             "This model picks sites and does not size the fleet. Vehicles are sometimes busy, so "
-            "the share reached in time will be lower than shown."
+            "expect fewer calls to be reached in time than shown."
         )
     elif simulation is None:
         found.append(
-            "This layout was not simulated. Vehicles are sometimes busy, so the share reached in "
-            "time will be lower than shown."
+            "This layout was not simulated. Vehicles are sometimes busy, so expect fewer calls to "
+            "be reached in time than shown."
         )
     if before:
         found += _unlike_today(findings, before)
+    standard = plan.problem.service.standard_minutes
+    own_standards = any(
+        own.standard_minutes not in (None, standard) for own in plan.problem.classes
+    )
+    if own_standards or plan.layout.typed:
+        found.append(
+            f"The map, and the figures for a free vehicle, count any vehicle {within(findings)}. "
+            "They do not tell classes of call or types of vehicle apart."
+        )
     if plan.users_travel and simulation:
         unassigned = float(plan.problem.share @ (plan.assignment < 0))
         left = f" {percent(unassigned)} of demand has no station, and counts as late."
@@ -139,7 +148,6 @@ def cautions(findings: Findings) -> list[str]:
     cutoff = min(
         plan.problem.times.cutoff_minutes[own.stations].min(initial=np.inf) for own in layouts
     )
-    standard = plan.problem.service.standard_minutes
     if cutoff < plan.problem.travel.reach_minutes(standard, 0.06) and np.isfinite(cutoff):
         found.append(
             f"Routes were followed for {number(cutoff)} minutes. Zones further from a station "
@@ -180,7 +188,7 @@ def _service_headlines(findings: Findings) -> list[Headline]:
     if today and today.on_time is not None:
         detail = f"simulated; today {percent(today.on_time)}"
     found = [Headline(percent(simulation.on_time), f"of calls {on_time_words(findings)}", detail)]
-    if today is None or simulation.p90_response_minutes is None:
+    if simulation.p90_response_minutes is None or not (today or findings.one_more):
         found.append(coverage)
     if simulation.p90_response_minutes is not None:
         earlier = today.p90_response_minutes if today else None
@@ -205,6 +213,12 @@ def _resource_headline(findings: Findings) -> Headline:
     if before:
         detail = f"today {before.layout.vehicles.sum():,} at {len(before.layout.stations):,}"
     return Headline(f"{vehicles:,}", label, detail)
+
+
+def _today(plan: Plan, before: Plan) -> str:
+    """The answer is often quoted alone, so it must say when today has less to work with."""
+    ours, theirs = (resources(own, vehicles=plan.sizes_fleet) for own in (plan, before))
+    return "today" if ours == theirs else f"with today's {theirs}"
 
 
 def _trend(change: float) -> str:

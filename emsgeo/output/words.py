@@ -61,7 +61,9 @@ def joined(items: Sequence[str], *, most: int = 6) -> str:
 
 def shown(value: Any, spec: str = "") -> str:
     """One value in the format of a `Column`."""
-    if pd.api.types.is_scalar(value) and pd.isna(value):
+    if isinstance(value, str):
+        return value
+    if pd.isna(value) is True:
         return MISSING
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"

@@ -104,7 +104,7 @@ def test_today_the_plan_and_the_change_are_painted_as_computed(open_page, town_r
     assert painted(page, 3250, 250)[:3] == colour(CHANGE.colours[-1])
     assert painted(page, 250, 250)[:3] == colour(CHANGE.colours[2])
     assert ["pin kept", "2+1"] in pins(page)
-    assert "percentage points" in page.inner_text(".legend:visible")
+    assert "40.0% of all demand gains, and 0.0% loses." in page.inner_text(".legend:visible")
     assert re.fullmatch(r"\d+ k?m", page.inner_text(".leaflet-control-scale"))
 
 
@@ -130,7 +130,7 @@ def test_pop_ups_say_what_changes(open_page, town_results):
     page.mouse.click(*on_screen(page, lonlat((3250, 250))[0]))
     said = page.inner_text(".popup")
     assert "Zone -4" in said
-    assert "arrives within 1.5 minutes 100% of the time, against 0% today." in said
+    assert "arrives within 1.5 minutes is 100%, against 0% today." in said
     assert "Nearest station\tDogwood" in said
     page.get_by_title("Birch").click()
     page.get_by_text("Stays open with 2 vehicles; today it has 1.").wait_for()

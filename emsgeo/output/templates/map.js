@@ -33,6 +33,9 @@ const popupOptions = () => ({
 page.append(map.getContainer());
 const state = { view: "plan" };
 const switches = page.querySelectorAll(".switches input");
+// On a phone, many names would hide the map.
+const crowded = data.stations.length > 14 && window.innerWidth < 500;
+if (crowded) page.querySelector(".switches [value=names]").checked = false;
 for (const input of switches) state[input.value] = input.checked;
 const drawing = createDrawing(map, data, state);
 const stations = L.layerGroup();
@@ -48,9 +51,9 @@ function stationMarker(station) {
   const today = state.view === "today";
   const status = today ? "kept" : station.status;
   const vehicles = today ? station.today : station.vehicles;
-  const crowded = data.stations.length > 40 || map.getSize().x < 500;
+  const small = data.stations.length > 40 || map.getSize().x < 500;
   const full = status === "closed" ? 19 : Math.min(18 + 5 * Math.sqrt(vehicles ?? 0), 38);
-  const size = Math.round(crowded ? 0.82 * full : full);
+  const size = Math.round(small ? 0.82 * full : full);
   const pin = element("span", `pin ${status}`, status === "closed" ? "×" : vehicles ?? "");
   const added = vehicles - station.today;
   if (state.view === "change" && status === "kept" && vehicles !== null && added) {
@@ -64,22 +67,29 @@ function stationMarker(station) {
   return Object.assign(marker.bindPopup(() => popup(station.popup), popupOptions()), { label, size });
 }
 
-// Each name goes right of its station, else left, and is hidden where it would cover another.
+// Each name takes the first free side of its station, and is hidden if there is none.
 function placeLabels() {
   const markers = stations.getLayers().sort((a, b) => b.size - a.size);
   for (const { label } of markers) label.hidden = !state.names;
   const widths = markers.map(({ label }) => label.offsetWidth);
   const centres = markers.map((marker) => map.latLngToContainerPoint(marker.getLatLng()));
+  const sight = L.bounds([0, 0], map.getSize());
   const taken = centres.map((at, i) => {
     const half = [markers[i].size / 2, markers[i].size / 2];
     return L.bounds(at.subtract(half), at.add(half));
   });
   markers.forEach(({ label, size }, i) => {
     const { x, y } = centres[i];
-    const lefts = { right: x + size / 2 + 2, left: x - size / 2 - 2 - widths[i] };
-    const box = (side) => L.bounds([lefts[side], y - 8], [lefts[side] + widths[i], y + 8]);
-    const sides = lefts.right + widths[i] > map.getSize().x ? ["left", "right"] : ["right", "left"];
-    const side = sides.find((own) => !taken.some((other) => other.overlaps(box(own))));
+    const width = widths[i], gap = size / 2 + 2;
+    const corners = {
+      right: L.point(x + gap, y - 8),
+      left: L.point(x - gap - width, y - 8),
+      below: L.point(x - width / 2, y + gap),
+      above: L.point(x - width / 2, y - gap - 16),
+    };
+    const box = (side) => L.bounds(corners[side], corners[side].add([width, 16]));
+    const free = (side) => sight.contains(box(side)) && !taken.some((it) => it.overlaps(box(side)));
+    const side = Object.keys(corners).find(free);
     label.hidden = !state.names || !side;
     if (!side) return;
     label.className = `pin-label ${side}`;
@@ -126,6 +136,7 @@ page.addEventListener("change", ({ target }) => {
 
 const more = page.querySelector(".more");
 more.addEventListener("click", () => {
+  map.closePopup();
   more.setAttribute("aria-expanded", more.getAttribute("aria-expanded") !== "true");
 });
 
