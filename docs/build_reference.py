@@ -1,0 +1,58 @@
+"""Rewrite the tables of keys in study-file.md from the settings classes."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from emsgeo.models import REGISTRY, model_class
+from emsgeo.models.base import Model
+from emsgeo.models.siting import SitingModel
+from emsgeo.service import CallClass
+from emsgeo.study.schema import SECTIONS
+
+PAGE = Path(__file__).with_name("study-file.md")
+MARK = "<!-- Below this line: python docs/build_reference.py -->"
+
+
+def choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [f"`{json.dumps(choice)}`" for choice in get_args(annotation)]
+    return [choice for part in get_args(annotation) for choice in choices(part)]
+
+
+def table(heading: str, fields: dict[str, FieldInfo]) -> str:
+    if not fields:
+        return ""
+    lines = [f"{heading}\n", "| Key | Default | Meaning |", "| --- | --- | --- |"]
+    for key, field in fields.items():
+        if field.is_required():
+            default = "required"
+        else:
+            default = "" if field.default in (None, (), {}) else f"`{json.dumps(field.default)}`"
+        among = ", ".join(choices(field.annotation))
+        meaning = f"{field.description}{f' Choices: {among}.' if among else ''}"
+        lines.append(f"| `{key}` | {default} | {meaning.replace('|', '/')} |")
+    return "\n".join(lines) + "\n"
+
+
+def own_fields(model: type[Model], base: type[Model]) -> dict[str, FieldInfo]:
+    inherited = {key: field.description for key, field in base.model_fields.items()}
+    return {k: f for k, f in model.model_fields.items() if inherited.get(k) != f.description}
+
+
+def page() -> str:
+    parts = [table(f"## `[{name}]`", kind.model_fields) for name, kind in SECTIONS.items()]
+    parts.append(table("## `[[classes]]`", CallClass.model_fields))
+    intro = '## `[model]`\n\n`name` picks the model, and is `"goal"` if left out. All take these keys.'
+    parts.append(table(intro, Model.model_fields | own_fields(SitingModel, Model)))
+    for name in REGISTRY:
+        heading = f'### [`name = "{name}"`](models/{name}.md)'
+        parts.append(table(heading, own_fields(model_class(name), SitingModel)))
+    head = PAGE.read_text("utf-8").partition(MARK)[0]
+    return f"{head}{MARK}\n\n" + "\n".join(filter(None, parts))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
