@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.arrays import Bools
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.incumbent import Incumbent
 from emsgeo.solvers.interchange import Interchange

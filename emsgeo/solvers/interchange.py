@@ -8,7 +8,7 @@ from emsgeo.solvers.pairs import RankedPairs
 from emsgeo.solvers.rules import TOLERANCE, SiteRules
 
 # Annealing temperatures, as shares of what a typical station adds to the layout.
-_HOTTEST, _COLDEST = 0.02, 0.002
+_HOTTEST, _COLDEST = 0.045, 0.004
 _TEMPERATURES = 40
 
 

@@ -15,13 +15,14 @@ from emsgeo.solvers.benders import solve_by_cuts
 from emsgeo.solvers.branching import Tree
 from emsgeo.solvers.incumbent import Incumbent
 from emsgeo.solvers.interchange import Interchange, greedy_stations
+from emsgeo.solvers.program import TIGHT_GAP
 from emsgeo.solvers.repair import Repair
 from emsgeo.solvers.task import Effort, Found, Task, Verdict, better
 
-# With more pairs than this a proof is seldom in reach, so `auto` is soon content with a small gap.
-_LARGE_PAIRS = 500_000
-_SMALL_GAP = 5e-4
-_LARGE_SECONDS = 4.0
+# With more pairs than this a proof may take long, so after a few seconds' work `auto` is content
+# with a small gap. Beyond the second size, that gap grows with the pairs.
+_LARGE_PAIRS, _HUGE_PAIRS = 500_000, 10_000_000
+_LARGE_SECONDS, _SMALL_GAP = 5.0, 1e-3
 _ROOT_ROUNDS = 12
 
 
@@ -35,13 +36,19 @@ def best_sites(task: Task, effort: Effort, *, ties: bool = False) -> Found:
     needs_solver = not (effort.branches and task.unconstrained and found.best)
     if needs_solver and not found.settled:
         found = _by_solver(task, effort, found)
+    if ties and found.settled and not found.ties and task.capacity is None:
+        found = _with_uniqueness(task, effort, found)
+    if effort.method == "heuristic" and found.best is None and not found.infeasible:
+        # An exact search is slower, but better than no answer.
+        return best_sites(task, replace(effort, method="auto"), ties=ties)
     return _without_idle_stations(task, found)
 
 
 def _constrained(task: Task, effort: Effort, ties: bool) -> Found:
     loose = Task(pairs=task.pairs, rules=task.rules)
     share = replace(effort, deadline=effort.deadline.part(0.6), seconds=effort.seconds / 3)
-    free = _Search(loose, replace(share, method=_not_exhaustive(effort)), ties).run()
+    share = replace(share, method="auto") if effort.method == "exact" else share
+    free = _Search(loose, share, ties).run()
     if free.best is None:
         return free
     verdicts = [task.judge(stations) for stations in free.ties or [free.best.stations]]
@@ -60,10 +67,6 @@ def _constrained(task: Task, effort: Effort, ties: bool) -> Found:
     return replace(found, bound=min(found.bound, free.bound))
 
 
-def _not_exhaustive(effort: Effort) -> str:
-    return "auto" if effort.method == "exact" else effort.method
-
-
 def _by_solver(task: Task, effort: Effort, found: Found) -> Found:
     pairs = task.pairs
     if effort.deadline.passed:
@@ -75,6 +78,17 @@ def _by_solver(task: Task, effort: Effort, found: Found) -> Found:
     else:
         return found
     return Found(exact.best, min(exact.bound, found.bound))
+
+
+def _with_uniqueness(task: Task, effort: Effort, found: Found) -> Found:
+    """Prove that nothing ties with the best layout, by solving without it."""
+    if found.best is None:
+        return found
+    stations, worth = found.best.stations, found.best.worth
+    rules = replace(task.rules, excluded=task.rules.excluded | {frozenset(stations.tolist())})
+    brief = replace(effort, deadline=effort.deadline.part(0.6))
+    others = _by_solver(replace(task, rules=rules), brief, Found(None, math.inf))
+    return replace(found, ties=(stations,), all_ties=others.bound < worth - TIGHT_GAP * abs(worth))
 
 
 def _without_idle_stations(task: Task, found: Found) -> Found:
@@ -160,23 +174,27 @@ class _Search:
             allowed = effort.work(1.0)
         else:  # Annealing alone soon has nothing more to find.
             allowed = min(effort.work(0.3), 5_000 * len(self.task.pairs.site))
-        spent, turn = float(tree.work), min(allowed / 8, 1e8)
+        spent, turn = float(tree.work), min(allowed / 2, 1e8)
         allowed += 0 if effort.branches else spent
         while spent < allowed and not (self._proven or self._content(spent)):
             if effort.deadline.passed:
                 return
+            gap, before = self._gap, tree.work
             if effort.branches:
                 tree.branch(effort.deadline, turn)
-                spent += turn
-            if not self._proven:
-                self._anneal(turn / 2)
-                spent += turn / 2
-            turn = max(min(2 * turn, (allowed - spent) / 1.5, 2e9), 1e5)
+                spent += tree.work - before
+            if not (self._proven or self._content(spent)):
+                # While branching closes the gap quickly, it gets most of the time.
+                annealing = turn * (2 if self._gap > 0.85 * gap and turn > 1e8 else 0.25)
+                self._anneal(min(annealing, allowed - spent))
+                spent += annealing
+            turn = max(min(2 * turn, (allowed - spent) / 3, 6e8), 1e5)
 
     def _content(self, spent: float) -> bool:
-        large = len(self.task.pairs.site) > _LARGE_PAIRS and self.effort.method != "exact"
+        pairs = len(self.task.pairs.site)
+        large = pairs > _LARGE_PAIRS and self.effort.method != "exact"
         waited = spent > self.effort.work(1.0, most_seconds=_LARGE_SECONDS)
-        return large and waited and self._gap <= _SMALL_GAP
+        return large and waited and self._gap <= _SMALL_GAP * min(max(pairs / _HUGE_PAIRS, 1), 9)
 
     def _anneal(self, work: float) -> None:
         stations, root = self.incumbent.stations, self.tree.root

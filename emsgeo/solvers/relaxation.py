@@ -62,10 +62,10 @@ class Relaxation:
         from emsgeo.solvers.bound_kernels import restrict
 
         free = ~(opening | closing)
-        number = np.where(free, np.cumsum(free) - 1, -1)
-        start, site, value, floor = restrict(
-            self.start, self.site, self.value, self.floor, opening, number
-        )
+        start, site, value, floor = self.start, self.site, self.value, self.floor
+        if not free.all():  # At metro scale a needless copy is half a gigabyte.
+            number = np.where(free, np.cumsum(free) - 1, -1)
+            start, site, value, floor = restrict(start, site, value, floor, opening, number)
         live = start[1:] > start[:-1]
         newly = int(np.count_nonzero(opening))
         level, price, usage = self.multipliers
@@ -131,9 +131,8 @@ class Relaxation:
     def most_in_doubt(self) -> int:
         """The free site to branch on: half used, and with much demand depending on it."""
         level, _, usage = self.multipliers
-        lengths = np.diff(self.start)
-        active = np.flatnonzero(self.value >= np.repeat(level, lengths))
-        weight = np.repeat(self.weight, lengths)[active]
+        active = np.flatnonzero(self.value >= np.repeat(level, np.diff(self.start)))
+        weight = np.repeat(self.weight, np.diff(np.searchsorted(active, self.start)))
         demand = np.bincount(self.site[active], weight, len(usage))
         return int(np.argmax(usage * (1 + 1e-6 - usage) * (demand + 1e-9 * demand.max() + 1e-300)))
 

@@ -16,7 +16,7 @@ from emsgeo.solvers.rules import TOLERANCE, DistrictFloor, SiteRules
 
 # Searches count their work in pairs visited and stop by that count, so that a seed gives the same
 # plan on any machine that is not cut short by the clock. A laptop does more than this in a second.
-WORK_PER_SECOND = 3e8
+_WORK_PER_SECOND = 1.5e8
 # `auto` does not try a program with more assignment variables than this.
 _MOST_AFFORDABLE_PAIRS = 150_000
 
@@ -31,7 +31,7 @@ class Effort:
 
     def work(self, share: float, *, most_seconds: float = math.inf) -> float:
         """The work for this share of the time limit."""
-        return min(share * self.seconds, most_seconds) * WORK_PER_SECOND
+        return min(share * self.seconds, most_seconds) * _WORK_PER_SECOND
 
     def affords_program(self, pairs: int) -> bool:
         small = pairs <= _MOST_AFFORDABLE_PAIRS

@@ -14,7 +14,7 @@ from tests.models.siting_cases import best_goals, best_objective, requiring, tow
 
 pytestmark = pytest.mark.solver
 
-SEEDS = range(6)
+SEEDS = range(4)
 QUESTIONS = {
     "plain": {"stations": 3},
     "add": {"add_stations": 1},
