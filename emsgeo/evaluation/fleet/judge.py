@@ -46,10 +46,15 @@ class Judge:
 
     @classmethod
     def of(
-        cls, workload: Workload, settings: FleetSettings, districts: tuple[str, ...], seed: int
+        cls,
+        workload: Workload,
+        settings: FleetSettings,
+        districts: tuple[str, ...],
+        *,
+        seed: int,
+        count: int,
     ) -> Self:
-        calls = draw_calls(workload, seed=seed, count=workload.settings.calls)
-        return cls(workload, settings, districts, calls)
+        return cls(workload, settings, districts, draw_calls(workload, seed=seed, count=count))
 
     def verdict(self, layout: Scored) -> Verdict:
         plan = Plan.of_layout(self.workload.problem, Layout.of(layout.vehicles))

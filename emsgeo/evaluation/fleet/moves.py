@@ -10,8 +10,8 @@ from emsgeo.evaluation.fleet.rules import Rules
 from emsgeo.evaluation.fleet.scoring import Scored, Scorer
 from emsgeo.solvers.deadline import Deadline
 
-LEAST_GAIN = 2e-6
-
+_LEAST_GAIN = 2e-6
+_MOST_CROWDING = 30.0
 _NEIGHBOURS = 6
 _RIVALS = 4
 _FRUITLESS_SHAKES = 40
@@ -31,6 +31,14 @@ class LocalSearch:
     def raise_floors(self, floors: Floats) -> None:
         self.scorer.floors = np.maximum(self.scorer.floors, floors)
         self._values.clear()
+
+    def expect_more_crowding(self) -> bool:
+        """Score for busier hours from now on; False once that has gone far enough."""
+        if self.scorer.crowding > _MOST_CROWDING:
+            return False
+        self.scorer.crowding *= 1.3
+        self._values.clear()
+        return True
 
     def grow(self, layout: Scored) -> Scored | None:
         """With one more vehicle; None if the limits leave no room."""
@@ -74,7 +82,7 @@ class LocalSearch:
                 break
             rival = self.adjust(self._shake(layout), layout)
             found = _best_distinct([*found, rival])
-            fruitless = 0 if rival.value > layout.value + LEAST_GAIN else fruitless + 1
+            fruitless = 0 if rival.value > layout.value + _LEAST_GAIN else fruitless + 1
             layout = found[0]
         return _best_distinct([*found, self.descend(layout, width=8)])
 
@@ -88,7 +96,7 @@ class LocalSearch:
         near = self.scorer.sites_near(station, width)
         sites = self._promising(self.scorer.score(rest, layout), possible, width)
         moved = (_changed(rest, site, count) for site in np.union1d(sites, near[possible[near]]))
-        to_beat = layout.value + LEAST_GAIN
+        to_beat = layout.value + _LEAST_GAIN
         untried = (v for v in moved if self._values.get(_key(v), np.inf) > to_beat)
         best = self._best(untried, layout)
         return best if best and best.value > to_beat else None

@@ -27,6 +27,7 @@ from emsgeo.problem import Problem
 from emsgeo.solvers.deadline import Deadline
 
 MAX_FLEET_PAIRS = 30_000_000
+_CHOOSING_CALLS = 500_000  # at most, since dozens of layouts are tried on them
 
 
 def search_fleet(
@@ -55,8 +56,10 @@ def search_fleet(
         sizing = Sizing(
             settings,
             LocalSearch(scorer, rules, rng, deadline),
-            chooser=judge(seed=int(rng.integers(2**62))),
-            confirmer=judge(seed=simulation.seed),
+            chooser=judge(
+                seed=int(rng.integers(2**62)), count=min(simulation.calls, _CHOOSING_CALLS)
+            ),
+            confirmer=judge(seed=simulation.seed, count=simulation.calls),
             today=None if problem.today is None else problem.today.vehicles,
             advance=advance,
         )

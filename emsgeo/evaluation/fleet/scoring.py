@@ -1,7 +1,7 @@
 """Valuing layouts with the hypercube approximation, thousands of times over."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _FEWEST_RANKS, _MOST_RANKS = 8, 24
 _TOLERANCE = 2e-4
 _FLOOR_PENALTY = 5.0  # in overall share, for each unit by which a district falls short
 _SAFE_PRESSURE = 0.95
+_RUSH_HOUR_UTILISATION = 0.75
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,19 +45,10 @@ class Scorer:
         self.floors = np.zeros(len(self.district_share))  # the search raises these as it learns
         self.least_load = pairs.calls_per_minute * pairs.values[:, 0, 2]  # erlangs, by cell
         self.evaluations = 0
-        # The average call comes in a busier hour than the average.
-        self._crowding = float(np.mean(workload.hourly_levels**2))
+        self.crowding = _crowding(workload)
         self._chance = np.ascontiguousarray(pairs.values[:, :, 0])
         places = np.arange(1, self._chance.shape[1] + 1)
         self._useful = ((self._chance > 1e-4) * places).max(axis=1)
-        self._ranks = cache(self._ranks_for)
-
-    def _ranks_for(self, vehicles: int) -> int:
-        """How many stations a call may plausibly have to try. The last takes all that are left."""
-        utilisation = self.least_load.sum() * self._crowding / max(vehicles, 1)
-        depths = np.arange(_FEWEST_RANKS, _MOST_RANKS)
-        going_on = erlang_loss(load=utilisation * depths, servers=depths)
-        return _FEWEST_RANKS + int((going_on > 0.005).sum())
 
     def by_district(self, cell_values: Floats) -> Floats:
         return np.bincount(self.pairs.district, self.share * cell_values) / self.district_share
@@ -66,7 +58,10 @@ class Scorer:
         from emsgeo.evaluation.fleet.kernel import list_choices
 
         stations = np.flatnonzero(vehicles)
-        shape = (len(self.share), min(len(stations), self._ranks(int(vehicles.sum()))))
+        usual = float(self.least_load.sum() / max(vehicles.sum(), 1))
+        # A rush hour ends, so it must not look like an overload, in which all layouts score 0.
+        level = min(self.crowding, max(_RUSH_HOUR_UTILISATION / max(usual, 1e-12), 1.0))
+        shape = (len(self.share), min(len(stations), _ranks(usual * level)))
         preference, values = np.empty(shape, dtype=np.int64), np.empty((3, *shape))
         chance, slack, busy = values
         utilisation = np.full(len(vehicles), 0.3)
@@ -82,7 +77,7 @@ class Scorer:
             )
             reach, group = distinct_rows(self.pairs.site_reach[:, stations])
             system = System(
-                calls_per_minute=self.pairs.calls_per_minute * self._crowding,
+                calls_per_minute=self.pairs.calls_per_minute * level,
                 preference=preference,
                 busy_minutes=busy,
                 vehicles=vehicles[stations],
@@ -139,3 +134,20 @@ def _station_of_site(vehicles: Ints) -> Ints:
     stations, position = vehicles.nonzero()[0], np.full(len(vehicles) + 1, -1)
     position[stations] = np.arange(len(stations))
     return position
+
+
+@lru_cache(maxsize=64)
+def _ranks(utilisation: float) -> int:
+    """How many stations a call may plausibly have to try. The last takes all that are left."""
+    depths = np.arange(_FEWEST_RANKS, _MOST_RANKS)
+    going_on = erlang_loss(load=utilisation * depths, servers=depths)
+    return _FEWEST_RANKS + int((going_on > 0.005).sum())
+
+
+def _crowding(workload: Workload) -> float:
+    """The call rate around the average call, as a multiple of the mean rate."""
+    if workload.log is None:
+        return float(np.mean(workload.hourly_levels**2))
+    minutes = workload.log.minutes
+    next_hour = np.searchsorted(minutes, minutes + 60) - np.arange(len(minutes)) - 1
+    return max(float(next_hour.mean() / (60 * workload.calls_per_minute.sum())), 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 from emsgeo.arrays import Floats, Ints
 from emsgeo.errors import InfeasibleError, listed
 from emsgeo.evaluation.fleet.judge import Judge, Verdict
-from emsgeo.evaluation.fleet.moves import LEAST_GAIN, LocalSearch
+from emsgeo.evaluation.fleet.moves import LocalSearch
 from emsgeo.evaluation.fleet.rules import limits_in_force
 from emsgeo.evaluation.fleet.scoring import Scored
 from emsgeo.evaluation.fleet.settings import MAX_VEHICLES, FleetSettings
@@ -16,6 +16,7 @@ from emsgeo.evaluation.fleet.settings import MAX_VEHICLES, FleetSettings
 _FLOOR_RETRIES = 3
 # A fleet that comes this close after a quick search may pass after a long one.
 _NEAR_MISS, _NEAR_MISS_OF_FLOOR = 0.004, 0.02
+_LEAST_USE = 1e-5  # of one more vehicle, in on-time share
 _TRAIL_SIZES = 3  # on each side of the answer
 
 
@@ -50,21 +51,27 @@ class Sizing:
         return verdict.layout
 
     def smallest_fleet(self, layout: Scored) -> Scored:
-        while not self._looks_enough(layout):
-            layout = self._one_more(layout)
+        while not self._looks_enough(layout) and (more := self._one_more(layout)):
+            layout = more
         # Quick searches find the size to within a vehicle; only there does a long one pay.
         verdict = self.chooser.verdict(self.search.descend(layout))
-        while not self._nearly_passes(verdict):
-            more = self._one_more(verdict.layout)
-            verdict = self.chooser.verdict(self.search.adjust(more, verdict.layout))
-        while fewer := self._one_fewer(verdict.layout):
+        while not self._nearly_passes(verdict) and (more := self._step_up(verdict)):
+            verdict = self.chooser.verdict(more)
+        while self._nearly_passes(verdict) and (fewer := self._one_fewer(verdict.layout)):
             if not self._nearly_passes(smaller := self.chooser.verdict(fewer)):
                 break
             verdict = smaller
-        verdict = self._best_of_size(verdict.layout)
-        while not (verdict.passes and self.confirmer.verdict(verdict.layout).passes):
-            verdict = self._best_of_size(self._one_more(verdict.layout))
-        return verdict.layout
+        layout = verdict.layout
+        while True:
+            verdict = self._best_of_size(layout)
+            confirmed = self.confirmer.verdict(verdict.layout)
+            if verdict.passes and confirmed.passes:
+                return verdict.layout
+            if not (more := self._step_up(verdict)):
+                if confirmed.passes:
+                    return verdict.layout
+                raise self._failure(confirmed)
+            layout = more
 
     def trail(self, answer: Scored) -> list[Verdict]:
         """The answer and its neighbours in size, all on the confirming calls."""
@@ -129,16 +136,20 @@ class Sizing:
         more = self.search.grow(layout)
         return more and self.search.adjust(more, layout)
 
-    def _one_more(self, layout: Scored) -> Scored:
-        """Or the same number better placed, once more vehicles no longer help."""
+    def _one_more(self, layout: Scored) -> Scored | None:
+        """None if there is no room for another vehicle, or no use for one."""
         layout = self.search.scorer.score(layout.vehicles, layout)
         more = self.search.grow(layout) if size_of(layout) < MAX_VEHICLES else None
-        if more and more.value > layout.value + LEAST_GAIN:
-            return more
-        better = self.search.explore(self.search.descend(layout))[0]
-        if better.value > layout.value + 10 * LEAST_GAIN:
-            return better
-        raise self._failure(self.confirmer.verdict(better))
+        return more if more and more.value > layout.value + _LEAST_USE else None
+
+    def _step_up(self, verdict: Verdict) -> Scored | None:
+        """One more vehicle, well placed, for a layout that failed in the simulation."""
+        more = self._one_more(verdict.layout)
+        if not more and (verdict.on_time or 0) < verdict.layout.on_time - _NEAR_MISS:
+            # Calls bunch more than the estimate knows, so it sees no use where there is some.
+            while not more and self.search.expect_more_crowding():
+                more = self._one_more(verdict.layout)
+        return more and self.search.adjust(more, verdict.layout)
 
     def _no_room(self, layout: Scored) -> Scored:
         raise InfeasibleError(
