@@ -47,10 +47,10 @@ def gather(keys: Ints, xy: Floats, weight: Floats) -> tuple[Ints, Floats, Ints]:
     A real point stands for the group, because the centre itself may lie in a lake.
     """
     distinct, group = np.unique(keys, return_inverse=True)
-    total = np.bincount(group, weight)
+    total = np.bincount(group, weight).astype(float)
     pull = np.where(total[group] > 0, weight, 1.0)
-    centre = np.column_stack([np.bincount(group, pull * axis) for axis in xy.T])
-    centre /= np.bincount(group, pull)[:, None]
+    moments = np.column_stack([np.bincount(group, pull * axis) for axis in xy.T])
+    centre = moments / np.bincount(group, pull)[:, None]
     distance = np.hypot(*(xy - centre[group]).T).round(2)
     order = np.lexsort((xy[:, 1], xy[:, 0], distance, pull == 0, group))
     return distinct, total, order[np.searchsorted(group[order], np.arange(len(distinct)))]

@@ -1,6 +1,7 @@
 """Where a table's rows are: its geometry or its coordinate columns, and their CRS."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,7 +79,7 @@ def locate(
     `x` or `y` alone names a column of WKT, or of pairs that start with that axis.
     """
     given = parse_crs(crs)
-    has_shapes = table.geometry is not None and table.geometry.notna().any()
+    has_shapes = table.geometry is not None and not table.geometry.isna().all()
     if has_shapes and not (x or y):
         return _with_crs(table, table.geometry, given, None, degrees=False)
     if not (x or y):
@@ -89,10 +90,12 @@ def locate(
         degrees &= given is None or given.is_geographic
         faults = Faults()
         values = []
-        for column in columns:
+        for name in columns:
             with faults:
-                values.append(_read_axis(table, column, table.frame[column], degrees=degrees))
+                values.append(_read_axis(table, name, table.frame[name], degrees=degrees))
         faults.raise_any()
+        if table.frame[columns[0]].dtype.kind == "O" and _names_latitudes(table.text(columns[0])):
+            raise InputError(f"{table.label} has its coordinates swapped. {swap_advice(columns)}")
         return _with_crs(table, _points(*values), given, columns, degrees=degrees)
     named = x or y
     column = table.column(named) if named else _find_position_column(table)
@@ -107,12 +110,17 @@ def locate(
 
 
 def parse_crs(crs: Any) -> CRS | None:
-    try:
-        return None if crs is None else CRS.from_user_input(crs)
-    except CRSError:
-        raise InputError(
-            f'crs = "{crs}" is no known coordinate system. Give a code such as "EPSG:32719".'
-        ) from None
+    if crs is None:
+        return None
+    with suppress(CRSError):
+        found = CRS.from_user_input(crs)
+        # PROJ takes any words for the nearest name, which may be quite another system.
+        in_words = isinstance(crs, str) and not crs.isdigit() and not re.search(r"[:=\[{]", crs)
+        if not in_words or folded(crs) == folded(found.name):
+            return found
+    raise InputError(
+        f'crs = "{crs}" is no known coordinate system. Give a code such as "EPSG:32719".'
+    )
 
 
 def swap_advice(xy_columns: tuple[str, str] | None, section: str = "") -> str:
@@ -181,6 +189,10 @@ def parse_angle(text: str) -> float:
         return np.nan
     size = sum(float(part) / 60**place for place, part in enumerate(parts))
     return -size if match["sign"] == "-" or sides in ("s", "w") else size
+
+
+def _names_latitudes(text: pd.Series) -> bool:
+    return bool(text.str.contains(r"(?i)^[ns] ?\d|\d\W*[ns]$").any())
 
 
 def _read_axis(table: Table, column: str, cells: pd.Series, *, degrees: bool) -> Floats:

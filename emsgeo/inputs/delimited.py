@@ -67,20 +67,21 @@ def _head(text: str, delimiter: str) -> list[list[str]]:
 
 
 def _find_delimiter(text: str, options: str) -> str:
-    """The one under which most rows have the same number of cells as the header."""
+    """The one under which the rows fit the header best, and the fewest are taken for a title."""
 
-    def agreement(delimiter: str) -> tuple[int, int]:
+    def fit(delimiter: str) -> tuple[float, ...]:
         head = _head(text, delimiter)
         header = find_header(head)
         if header is None or len(head[header]) < 2:
-            return 0, 0
-        widths = Counter(len(row) for row in head[header:] if len(row) > 1)
-        # A header has words; the same row cut at decimal commas would not be one.
-        worded = not any(re.search(r"\d[;\t|]|[;\t|]-?\d", cell) for cell in head[header])
-        return worded, widths.total() + widths[len(head[header])] * (header == 0 or worded)
+            return ()
+        rows = [row for row in head[header:] if any(row)]
+        fitting = sum(len(row) > 1 and not any(row[len(head[header]) :]) for row in rows)
+        # A row that was cut at its decimal commas still holds the true delimiter.
+        miscut = any(re.search(r"\d[;\t|]|[;\t|]-?\d", cell) for cell in head[header])
+        return not miscut, fitting / len(rows), -header
 
-    best = max(options, key=agreement)
-    return best if any(agreement(best)) else ","
+    fits = {delimiter: fit(delimiter) for delimiter in options if delimiter in text}
+    return max(filter(fits.get, fits), key=fits.__getitem__, default=",")
 
 
 def _read_quickly(text: str, delimiter: str, width: int) -> pd.DataFrame | None:

@@ -15,7 +15,7 @@ from emsgeo.inputs.opening import open_table
 from emsgeo.inputs.places import Demand
 from emsgeo.inputs.positions import locate_places, own_columns, position_fields, require_positions
 from emsgeo.inputs.raster import is_raster, read_raster
-from emsgeo.inputs.repeats import find_call_column, numbers_calls, one_row_per_call
+from emsgeo.inputs.repeats import call_numbers, find_call_column, numbers_calls, one_row_per_call
 from emsgeo.inputs.settings import (
     MAX_ZONES,
     DecimalMark,
@@ -168,7 +168,7 @@ def _call_column(table: Table, settings: DemandSettings, lonlat: Floats | None) 
 def _call_ids(table: Table, column: str | None) -> tuple[str, ...]:
     if column is None:
         return read_ids(table, None)
-    numbers = zip(table.text(column), table.rows, strict=True)
+    numbers = zip(call_numbers(table, column), table.rows, strict=True)
     return tuple(number or f"row {row}" for number, row in numbers)
 
 
@@ -194,10 +194,11 @@ def _read_districts(table: Table, column: str) -> tuple[str, ...]:
             f'which go in the district "{NO_DISTRICT}".'
         )
     # One spelling for each district, or a floor would apply to "North" and "NORTH" apart.
-    usual = text.groupby(text.str.casefold()).transform(lambda names: names.mode().iloc[0])
+    alike = text.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    usual = text.groupby(alike).transform(lambda names: names.mode().iloc[0])
     if (usual != text).any():
         warn(
-            f'{table.label}: "{column}" differs only in case from other rows in '
+            f'{table.label}: "{column}" is spelt a little differently in '
             f"{table.name_rows(usual != text, column)}, and is taken as the same district."
         )
     return tuple(usual.replace("", NO_DISTRICT))

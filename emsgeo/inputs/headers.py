@@ -7,9 +7,9 @@ from statistics import median_high
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Bools
+from emsgeo.arrays import Bools, Ints
 from emsgeo.errors import InputError, warn
-from emsgeo.inputs.table import Table, as_text, distinct_names, folded
+from emsgeo.inputs.table import Table, as_text, distinct_names, folded, stacked
 
 HEAD_ROWS = 200
 _NUMERIC = re.compile(r"[-+(]?\d[\d.,\s/:()eE+-]*")
@@ -38,7 +38,8 @@ def find_header(head: Sequence[Sequence[str]]) -> int | None:
     # A title may fill several cells too. Then a fuller row of words follows it.
     header = places[0]
     for place, below in zip(places[1:], [*places[2:], None], strict=False):
-        fuller = filled[place] > filled[header]
+        # A matrix's header lacks only its corner.
+        fuller = filled[place] > filled[header] + (not head[header][0])
         set_apart = filled[place] == filled[header] and place > header + 1
         over_numbers = below is not None and has_numbers(below)
         remark = head[header][0].startswith("#") and len(head[header]) != len(head[place])
@@ -51,53 +52,74 @@ def find_header(head: Sequence[Sequence[str]]) -> int | None:
     return header
 
 
+class _Sheet:
+    """Cells as text, in one long array: a matrix has too many columns to work on each."""
+
+    def __init__(self, cells: pd.DataFrame) -> None:
+        self._text = as_text(stacked(cells))
+        self._height = len(cells)
+        filled = (self._text != "").to_numpy().reshape(-1, len(cells)).T
+        self.used = np.flatnonzero(filled.any(axis=0))
+        self.filled = filled[:, self.used]
+
+    def row(self, place: int | np.integer) -> list[str]:
+        return self._text.iloc[self.used * self._height + place].tolist()
+
+    def column(self, place: int) -> pd.Series:
+        start = self.used[place] * self._height
+        return self._text.iloc[start : start + self._height]
+
+    def frame(self, rows: Ints) -> pd.DataFrame:
+        text, size = (
+            self._text.array.take((self.used[:, None] * self._height + rows).ravel()),
+            len(rows),
+        )
+        columns = {c: text[c * size : (c + 1) * size] for c in range(len(self.used))}
+        return pd.DataFrame(columns, copy=False)
+
+
 def table_from_cells(cells: pd.DataFrame, label: str, *, first_row: int = 1) -> Table:
     """The table whose header is the first row of `cells`, which is row `first_row` of the file."""
-    text = pd.DataFrame({column: as_text(cells[column]) for column in cells})
-    filled = (text != "").to_numpy()
-    used = filled.any(axis=0)
-    cells, text, filled = cells.loc[:, used], text.loc[:, used], filled[:, used]
-    header = text.iloc[0].tolist()
-    keep = filled.any(axis=1)
+    sheet = _Sheet(cells)
+    header = sheet.row(0)
+    keep = sheet.filled.any(axis=1)
     keep[0] = False
-    # Exports that were joined repeat the header.
-    alike = np.flatnonzero((text.iloc[:, -1] == header[-1]).to_numpy())
+    notes = np.zeros(len(cells), bool)
     if len(header) > 1:
-        keep[alike[(text.iloc[alike].to_numpy() == header).all(axis=1)]] = False
-    notes = _footer(text, filled, keep)
-    if len(header) > 1:
-        lone = np.flatnonzero(keep & filled[:, 0] & (filled.sum(axis=1) == 1))
-        notes[lone[text.iloc[lone, 0].str.startswith("# ").to_numpy(bool)]] = True
+        # Exports that were joined repeat the header.
+        for place in np.flatnonzero(keep & (sheet.column(-1) == header[-1]).to_numpy()):
+            keep[place] = sheet.row(place) != header
+        notes = sheet.column(0).str.startswith("# ").to_numpy() & (sheet.filled.sum(axis=1) == 1)
+    notes = keep & (notes | _footer(sheet, keep))
     for place in np.flatnonzero(notes)[:_FOOT_ROWS]:
-        start = next(cell for cell in text.iloc[place] if cell)[:40]
+        start = next(filter(None, sheet.row(place)))[:40]
         warn(f'{label}: row {place + first_row} ("{start}") is a total or a note, and is left out.')
-    keep &= ~notes
-    body = (text if all(map(pd.api.types.is_string_dtype, cells.dtypes)) else cells)[keep]
-    frame = body.set_axis(distinct_names(header), axis=1).reset_index(drop=True)
-    return Table(label=label, frame=frame, rows=np.flatnonzero(keep) + first_row)
+    rows = np.flatnonzero(keep & ~notes)
+    typed = cells.dtypes.iloc[0] == "object"
+    frame = cells.iloc[rows, sheet.used].reset_index(drop=True) if typed else sheet.frame(rows)
+    frame.columns = distinct_names(header)
+    return Table(label=label, frame=frame, rows=rows + first_row)
 
 
-def _footer(text: pd.DataFrame, filled: Bools, keep: Bools) -> Bools:
-    footer = np.zeros(len(text), bool)
+def _footer(sheet: _Sheet, keep: Bools) -> Bools:
+    footer = np.zeros(len(keep), bool)
     body = np.flatnonzero(keep)
     for place in body[:0:-1][:_FOOT_ROWS]:
-        cells = [cell for cell in text.iloc[place] if cell]
-        sparse = len(cells) < filled[body[0]].sum()
-        after_gap = not keep[body[0] : place].all() and not keep[place - 1]
-        lone = len(cells) == 1 and sparse
-        note = sparse and _NOTE.match(cells[0]) and len(cells) <= 2
-        total = _TOTAL.fullmatch(folded(cells[0])) and (sparse or _adds_up(text, body, place))
-        if not (total or note or (lone and after_gap and " " in cells[0])):
+        cells = list(filter(None, sheet.row(place)))
+        sparse = len(cells) < sheet.filled[body[0]].sum()
+        sentence = len(cells) == 1 and " " in cells[0] and not keep[place - 1]
+        note = sparse and (sentence or (len(cells) <= 2 and _NOTE.match(cells[0])))
+        total = _TOTAL.fullmatch(folded(cells[0])) and (sparse or _adds_up(sheet, body, place))
+        if not (total or note):
             break
         footer[place] = True
     return footer
 
 
-def _adds_up(text: pd.DataFrame, body: np.ndarray, place: int) -> bool:
+def _adds_up(sheet: _Sheet, body: Ints, place: int) -> bool:
     """Whether a full row called "Total" is one, and not a place of that name."""
-    for column in text:
-        digits = text[column].str.replace(r"[\s.,']", "", regex=True)
-        for spelling in (text[column].str.replace(",", "."), digits):
+    for text in map(sheet.column, range(len(sheet.used))):
+        for spelling in (text.str.replace(",", "."), text.str.replace(r"[\s.,']", "", regex=True)):
             values = pd.to_numeric(spelling, errors="coerce").to_numpy(float, na_value=np.nan)
             if np.isclose(np.nansum(values[body[body < place]]), values[place], rtol=1e-3):
                 return True

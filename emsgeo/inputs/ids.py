@@ -17,12 +17,12 @@ SITE_NAMES = ("site", "station", "code", "name")
 def find_id_column(table: Table, certain: Sequence[str], likely: Sequence[str]) -> str | None:
     """A column with a `certain` name, whatever it holds; else a likely one with distinct values."""
     named = table.find(*certain)
-    if named and (table.text(named) != "").any():
+    if named and named != table.counter and (table.text(named) != "").any():
         return named
     ending_in_id = [name for name in table.names if name_words(name)[-1:] == ["id"]]
     for name in (*ending_in_id, *likely):
         column = table.find(name)
-        if column and _is_distinct(table.text(column)):
+        if column and column != table.counter and _is_distinct(table.text(column)):
             return column
     return None
 
@@ -56,6 +56,6 @@ def read_ids(table: Table, column: str | None) -> tuple[str, ...]:
 
 def first_column_of_ids(table: Table, *, other_than: Sequence[str | None]) -> str | None:
     """For a table that is to be joined to a matrix: its first column, if that could be ids."""
-    first = table.names[0] if table.names else None
+    first = next((name for name in table.names if name != table.counter), None)
     taken = [table.find(name) for name in other_than if name]
     return first if first and first not in taken and _is_distinct(table.text(first)) else None

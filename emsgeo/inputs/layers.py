@@ -1,5 +1,7 @@
 """GIS layers through GDAL, GeoParquet, and frames that are already in memory."""
 
+import json
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +18,7 @@ import shapely
 from pyarrow import parquet
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from emsgeo.errors import InputError, warn
+from emsgeo.errors import InputError, collect_warnings, warn
 from emsgeo.inputs.table import Table, distinct_names
 from emsgeo.inputs.text import decode_text, guess_code_page, is_utf8
 
@@ -24,59 +26,102 @@ _QGIS_TABLES = ("layer_styles", "qgis_projects")
 _JSON_SUFFIXES = (".geojson", ".json")
 # What the LIBKML driver adds to every layer to say how it is drawn.
 _KML_DRAWING = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
-_OPEN_OPTIONS = {
-    "GeoJSON": {"DATE_AS_STRING": "YES"},  # Else an id like 2020-01-02 or 12:30 becomes a time.
-    "ODS": {"HEADERS": "FORCE"},
-}
 # A dBase header's language byte: not set, or "whatever this Windows uses".
 _UNSTATED_LANGUAGES = (0, 0x57)
 
 
 def layer_names(path: Path) -> list[str]:
-    if path.suffix.lower() in (*_JSON_SUFFIXES, ".shp"):
+    suffix = path.suffix.lower()
+    if suffix in (*_JSON_SUFFIXES, ".shp", ".dbf"):
         return [path.stem]
+    with collect_warnings():  # Reading the layer gives them.
+        source = _kml_as_utf8(path, None) if suffix == ".kml" else _for_gdal(path)
     with _gdal_messages(path.name):
-        names = [str(name) for name, _ in pyogrio.list_layers(_for_gdal(path))]
-        if path.suffix.lower() in (".kml", ".gpx") and len(names) > 1:
+        names = [str(name) for name, _ in pyogrio.list_layers(source)]
+        if suffix == ".kml" and len(names) > 1:
             # Every folder is a layer to GDAL, even one that holds only other folders.
-            names = [n for n in names if pyogrio.read_info(_for_gdal(path), layer=n)["features"]]
+            names = [name for name in names if pyogrio.read_info(source, layer=name)["features"]]
     return [name for name in names if name not in _QGIS_TABLES]
 
 
 def read_layer(path: Path, layer: str, label: str, encoding: str | None) -> Table:
     suffix = path.suffix.lower()
-    source = _for_gdal(path)
-    options: dict[str, Any] = {"layer": layer}
     if suffix in _JSON_SUFFIXES:
-        # GDAL takes only UTF-8 here, and Windows tools write other things.
-        source, options = decode_text(path, encoding=encoding).strip().encode(), {}
-    elif suffix in (".shp", ".dbf"):
+        return _read_geojson(path, label, encoding)
+    if suffix == ".kml":
+        return _read_kml(path, layer, label, encoding)
+    if suffix in (".shp", ".dbf"):
         _check_shapefile_parts(path, label)
-        options = {"encoding": encoding or _dbase_encoding(path, label)}
+        return _read(_for_gdal(path), label, encoding=encoding or _dbase_encoding(path, label))
+    return _read(_for_gdal(path), label, layer=layer)
+
+
+def _read(source: str | bytes, label: str, **options: Any) -> Table:
     with _gdal_messages(label):
-        info = pyogrio.read_info(source, **options)
-        options |= _OPEN_OPTIONS.get(info["driver"], {})
+        key = pyogrio.read_info(source, **options)["fid_column"]
         meta, fids, shapes, fields = pyogrio.raw.read(
             source, return_fids=True, force_2d=True, datetime_as_string=True, **options
         )
+    rows = np.arange(1, len(fids) + 1)
     frame = pd.DataFrame(dict(enumerate(fields)), index=pd.RangeIndex(len(fids)))
     frame.columns = distinct_names(meta["fields"])
-    if info["driver"] in ("KML", "LIBKML"):
-        unused = [name for name in frame if frame[name].isna().all() or (frame[name] == "").all()]
-        frame = frame.drop(columns=[*_KML_DRAWING, *unused], errors="ignore")
-    # A GeoPackage's key and a GeoJSON feature's whole-number id are not among GDAL's fields.
-    key = info["fid_column"] or ("id" if info["driver"] == "GeoJSON" else "")
     counter = None
-    if key and key not in frame:
-        in_sequence = np.array_equal(fids, np.arange(len(fids)) + (info["driver"] != "GeoJSON"))
-        if info["fid_column"] or not in_sequence:
-            frame.insert(0, key, fids)
-            counter = key if in_sequence else None
+    if key and key not in frame:  # A database's key is not among GDAL's fields.
+        frame.insert(0, key, fids)
+        counter = key if np.array_equal(fids, rows) else None
     geometry = None
     if shapes is not None:
         geometry = gpd.GeoSeries(shapely.from_wkb(shapes, on_invalid="fix"), crs=meta["crs"])
-    rows = np.arange(1, len(frame) + 1)
     return Table(label=label, frame=frame, rows=rows, geometry=geometry, counter=counter)
+
+
+def _read_geojson(path: Path, label: str, encoding: str | None) -> Table:
+    """The shapes and CRS from GDAL, and the properties as the file has them.
+
+    GDAL would take an id like 12:30 for a time, and keep a feature's numeric id to itself.
+    """
+    text = decode_text(path, encoding=encoding).strip()
+    try:
+        document = json.loads(text, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{label} is not valid JSON: {error}. Export it again.") from None
+    table = _read(text.encode(), label)
+    if not isinstance(document, dict) or document.get("type") != "FeatureCollection":
+        return table
+    features = document.get("features") or []
+    if len(features) != len(table):
+        raise InputError(
+            f"{label} has {len(features):,} features, but {len(table):,} can be read. "
+            'Each must have "type": "Feature".'
+        )
+    records = [
+        ({"id": feature["id"]} if "id" in feature else {})
+        | (own if isinstance(own := feature.get("properties"), dict) else {})
+        for feature in features
+    ]
+    frame = pd.DataFrame(records, index=table.frame.index, dtype=object).infer_objects()
+    return replace(table, frame=frame.set_axis(distinct_names(frame), axis=1), counter=None)
+
+
+def _kml_as_utf8(path: Path, encoding: str | None) -> bytes:
+    # The LIBKML driver knows no Windows code page.
+    with path.open("rb") as file:
+        declared = re.search(rb"^<\?xml[^>]*encoding=.([\w-]+)", file.read(200))
+    if declared and b"utf" not in declared[1].lower():
+        encoding = encoding or declared[1].decode()
+    return re.sub(r"^\s*<\?xml[^>]*>", "", decode_text(path, encoding=encoding)).encode()
+
+
+def _read_kml(path: Path, layer: str, label: str, encoding: str | None) -> Table:
+    table = _read(_kml_as_utf8(path, encoding), label, layer=layer)
+    if "icon" in table.frame and (pictures := table.text("icon") != "").any():
+        warn(f"{label}: picture overlays are left out ({table.name_rows(pictures)}).")
+        table = table.take(~pictures)
+    unused = [name for name in table.names if (table.text(name) == "").all()]
+    # GDAL numbers the placemarks that it writes: layer.1, layer.2 and so on.
+    if "id" in table.frame and table.text("id").str.fullmatch(r"\D.*\.\d+").all():
+        table = replace(table, counter="id")
+    return replace(table, frame=table.frame.drop(columns=[*_KML_DRAWING, *unused], errors="ignore"))
 
 
 def read_parquet(path: Path, label: str) -> Table:
@@ -115,7 +160,7 @@ def _holds_shapes(values: Any) -> bool:
     return len(present) > 0 and all(isinstance(value, shapely.Geometry) for value in present)
 
 
-def _for_gdal(path: Path) -> Any:
+def _for_gdal(path: Path) -> str:
     # pyogrio parses a path as a URL, and would cut it at these signs.
     if "!" in str(path.absolute()) or ";" in path.name:
         return f"/vsisubfile/0,{path.absolute()}"
@@ -137,18 +182,21 @@ def _check_shapefile_parts(path: Path, label: str) -> None:
 
 
 def _dbase_encoding(path: Path, label: str) -> str | None:
-    """The encoding where the shapefile states none, or falsely states UTF-8; else None."""
+    """The encoding where the shapefile states none, or plainly a false one; else None."""
     dbase, page_file = _part(path, ".dbf"), _part(path, ".cpg")
     data = dbase.read_bytes() if dbase else b""
     if len(data) < 32:
         return None
-    stated = page_file.read_bytes().strip().upper() if page_file else b""
-    if (b"UTF" not in stated) if stated else data[29] not in _UNSTATED_LANGUAGES:
-        return None
     body_start = int.from_bytes(data[8:10], "little")
     names = [data[at : at + 11].split(b"\0")[0] for at in range(32, body_start - 32, 32)]
     text = b" ".join([*names, data[body_start:]])
-    return "UTF-8" if is_utf8(text) else guess_code_page(text, label)
+    stated = page_file.read_bytes().strip().upper() if page_file else b""
+    if is_utf8(text):
+        # Western text is never valid UTF-8 by accident, as a few Chinese words can be.
+        return "UTF-8" if not stated or re.search(rb"UTF|1252|8859.?1$", stated) else None
+    if b"UTF" in stated or (not stated and data[29] in _UNSTATED_LANGUAGES):
+        return guess_code_page(text, label)
+    return None
 
 
 @contextmanager
@@ -163,9 +211,9 @@ def _gdal_messages(label: str) -> Iterator[None]:
             f'{label} has text that cannot be decoded. Set encoding, for example to "cp1252".'
         ) from None
     except (DataSourceError, DataLayerError) as error:
-        reason = str(error).split("; It might help")[0].rstrip(".")
+        reason = re.sub(r"'?/vsimem/[^ ]+", "the file", str(error).split("; It might help")[0])
         raise InputError(
-            f"{label} cannot be read as a layer ({reason}). "
+            f"{label} cannot be read as a layer ({reason.rstrip('.')}). "
             "Check that it opens in QGIS, and export it from there as a GeoPackage."
         ) from None
     for warning in caught[:3]:

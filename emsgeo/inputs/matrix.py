@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from emsgeo.inputs.faults import Faults
 from emsgeo.inputs.numbers import parse_numbers, read_numbers
 from emsgeo.inputs.opening import open_table
 from emsgeo.inputs.settings import DecimalMark
-from emsgeo.inputs.table import Source, Table, as_text, folded, name_words
+from emsgeo.inputs.table import Source, Table, as_text, folded, name_words, stacked
 from emsgeo.travel.times import TravelTimes
 
 _ORIGINS = ("site_id", "site", "station_id", "station", "origin_id", "origin", "from_id", "from")
@@ -103,7 +103,9 @@ def read_matrix(
         if max(sites.known_share(header), zones.known_share(header)) == 1:
             source = source.rename_axis(source.index.name or "id")
     table = open_table(source, layer=layer, encoding=encoding, decimal=decimal, label="the matrix")
-    header = pd.Series(table.names[1:], dtype="str")
+    if table.counter:
+        table = replace(table, frame=table.frame.drop(columns=table.counter))
+    header = pd.Series(table.names, dtype="str")
     named = site_column or zone_column or minutes_column
     named = named or (table.find(*_ORIGINS) and table.find(*_DESTINATIONS))
     if not named and max(sites.known_share(header), zones.known_share(header)) > 0:
@@ -187,7 +189,12 @@ def _column_of_ids(table: Table, ids: _Ids, *, other_than: tuple[str | None, ...
 
 
 def _read_wide(table: Table, sites: _Ids, zones: _Ids) -> _Pairs:
-    corner, *columns = table.names
+    header = pd.Series(table.names, dtype="str")
+    not_ids = header[(sites.positions(header) < 0) & (zones.positions(header) < 0)]
+    corner = not_ids.iloc[0] if len(not_ids) == 1 else table.names[0]
+    columns = [name for name in table.names if name != corner]
+    if not columns:
+        raise InputError(f"{table.label} has one column only. Check its delimiter.")
     limits.refuse_over(len(table) * len(columns), limits.MAX_PAIRS, "pairs", "Use fewer zones.")
     down, across = table.text(corner), pd.Series(columns, dtype="str")
     upright = sites.known_share(down) + zones.known_share(across)
@@ -204,7 +211,7 @@ def _read_wide(table: Table, sites: _Ids, zones: _Ids) -> _Pairs:
     with faults:
         heads = np.repeat(column_ids.require(across, table.label, "the header"), len(table))
     with faults:
-        cells = pd.concat([table.frame[name] for name in columns], ignore_index=True)
+        cells = stacked(table.frame.drop(columns=corner))
         minutes = _read_minutes(table, cells, columns, 1.0)
     faults.raise_any()
     if turned == upright and folded(corner) not in map(folded, _ORIGINS) and not zones_down:

@@ -84,7 +84,7 @@ def _read_both_ways(values: pd.Series) -> _Readings:
         plain = pc.if_else(valid, cells, None)
         for old, new in ((group, ""), (" ", ""), ("'", ""), ("+", ""), (",", ".")):
             plain = pc.replace_substring(plain, old, new)
-        readings.append(np.array(pc.cast(plain, pa.float64()), dtype=float))
+        readings.append(np.asarray(pc.cast(plain, pa.float64())).copy())
     if values.dtype == object:  # A spreadsheet's true numbers, among its text.
         typed = np.array([isinstance(v, int | float) and not isinstance(v, bool) for v in values])
         for reading in readings:

@@ -20,10 +20,11 @@ from emsgeo.inputs.text import existing_path
 _TEXT = (".csv", ".tsv", ".psv", ".txt", ".dat", "")
 _WORKBOOKS = (".xlsx", ".xlsm")
 _PARQUET = (".parquet", ".geoparquet", ".pq")
-# Not everything that GDAL opens: some of its formats only point to other files or to servers.
+# Not everything that GDAL opens: VRT and WFS point to other files or servers, and for GML and
+# ODS it guesses the columns' types, which would turn the id 007 into 7.
 _LAYERS = (
-    *(".shp", ".gpkg", ".geojson", ".json", ".geojsonl", ".geojsons", ".fgb", ".kml"),
-    *(".gdb", ".gml", ".gpx", ".tab", ".mif", ".sqlite", ".ods"),
+    *(".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml"),
+    *(".gdb", ".tab", ".mif", ".sqlite"),
 )
 _SHAPEFILE_PARTS = (".shx", ".prj", ".cpg")
 

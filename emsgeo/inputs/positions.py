@@ -31,7 +31,8 @@ def locate_places(table: Table, settings: TableSettings, *, optional: bool) -> L
     crs = located.geometry.crs
     shapes = shapely.force_2d(located.geometry.to_numpy())
     finite = np.isfinite(shapely.bounds(shapes)).all(axis=1)
-    shapes = np.where(finite, unwrapped(shapes) if crs.is_geographic else shapes, None)
+    shapes = unwrapped(shapes) if crs.is_geographic else shapes
+    shapes[~finite] = None
     invalid = finite & ~shapely.is_valid(shapes)
     if invalid.any():
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
@@ -74,4 +75,8 @@ def own_columns(table: Table, id_column: str | None, parsed: dict[str, Floats]) 
     for name, numbers in parsed.items():
         if name != id_column and frame[name].dtype.kind not in "iufb":
             frame[name] = whole_if_possible(numbers)
+    for name in frame.columns[frame.dtypes == "object"]:
+        # No layer format holds a spreadsheet's mix of numbers and text in one column.
+        if pd.api.types.infer_dtype(frame[name]) in ("mixed", "mixed-integer"):
+            frame[name] = table.text(name)
     return frame.drop(columns=[table.counter] if table.counter not in (None, id_column) else [])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from emsgeo.arrays import Floats
 from emsgeo.errors import warn
+from emsgeo.inputs.numbers import MISSING
 from emsgeo.inputs.table import Table, folded
 
 _CALL_NUMBER = re.compile(
@@ -23,8 +24,14 @@ def find_call_column(table: Table) -> str | None:
     return min(found, key=lambda pair: pair[0][1] != "call")[1] if found else None
 
 
-def _group_numbers(table: Table, column: str) -> np.ndarray:
+def call_numbers(table: Table, column: str) -> pd.Series:
+    """The column as text, with "" for NULL and its like."""
     text = table.text(column)
+    return text.mask(text.str.lower().isin(MISSING), "")
+
+
+def _group_numbers(table: Table, column: str) -> np.ndarray:
+    text = call_numbers(table, column)
     # A row with no number is a call of its own.
     return np.where(text == "", -1 - np.arange(len(table)), pd.factorize(text)[0])
 

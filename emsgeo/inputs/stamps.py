@@ -1,5 +1,6 @@
 """The spellings of a date and time, taken apart without yet choosing between day and month."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,9 @@ _RESPELLINGS = (
     (r"^(\d\d?)([a-z]{3})(\d{4}|\d\d)", r"\1 \2 \3"),  # SAS: 01jan2017
     (r"^([a-z]{3} \d\d?) (\d\d:\d\d:\d\d) (\d{4})$", r"\1 \3 \2"),  # C's asctime
 )
-_DATE = r"(?P<a>\d{4}|\d\d?|\pL{3,})[-/., ]+(?P<b>\d\d?|\pL{3,})[-/., ]+(?P<c>\d{4}|\d\d?)\.?"
+_DATE = (
+    r"(?P<a>\d{4}|\d\d?|[a-zäéû]{3,})[-/., ]+(?P<b>\d\d?|[a-zäéû]{3,})[-/., ]+(?P<c>\d{4}|\d\d?)\.?"
+)
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
@@ -105,16 +108,18 @@ def _groups(text: pa.Array, pattern: str) -> pd.DataFrame:
 
 
 def _numbers(digits: pd.Series) -> Floats:
-    cells = pa.array(digits.where(digits.str.fullmatch(r"\d+(?:\.\d+)?")), pa.large_string())
-    return np.array(pc.cast(cells, pa.float64()), dtype=float)
+    cells = pa.array(digits, pa.large_string())
+    plain = pc.if_else(pc.match_substring_regex(cells, r"^\d+(\.\d+)?$"), cells, None)
+    return np.asarray(pc.cast(plain, pa.float64()))
 
 
 def _month_numbers(words: pd.Series) -> Floats:
     codes, distinct = pd.factorize(words)
-    months = np.full(len(distinct), np.nan)
-    for month, start in enumerate(_MONTHS, 1):
-        months[distinct.str.match(f"(?:{start})")] = month
-    return months[codes]
+    months = [
+        next((month for month, start in enumerate(_MONTHS, 1) if re.match(start, word)), np.nan)
+        for word in distinct
+    ]
+    return np.array(months, dtype=float)[codes]
 
 
 def _spans(seconds: Floats) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from emsgeo.arrays import Ints
 from emsgeo.errors import InputError, suggestion
@@ -127,6 +128,18 @@ def as_text(values: pd.Series) -> pd.Series:
     if values.dtype.kind in "iuM":
         return values.astype("str").fillna("")
     return pd.Series([cell_text(value) for value in values.array], values.index, dtype="str")
+
+
+def stacked(frame: pd.DataFrame) -> pd.Series:
+    """All the cells, one column after another."""
+    columns = [column for _, column in frame.items()]
+    if not all(isinstance(column.dtype, pd.StringDtype) for column in columns):
+        return pd.concat(columns, ignore_index=True)
+    # In one piece, since Arrow compiles a pattern anew for each.
+    text = pa.array(pd.concat(columns).array, pa.large_string())
+    return pd.Series(
+        text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text, dtype="str"
+    )
 
 
 def distinct_names(names: Iterable[Any]) -> list[str]:

@@ -23,6 +23,8 @@ _OTHER_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950"),
 )
 _HIGH_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]*")
+_STRAYS = re.compile(r"[\udc80-\udcff]+")
+_SOUND = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
 _SAMPLE_WORDS = 2000
 
 
@@ -55,7 +57,11 @@ def decode_text(path: str | os.PathLike[str], *, encoding: str | None = None) ->
         ) from None
     text = _decode(data, file.name, encoding).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{file.name} is not a text file. Check that its suffix is the right one.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{file.name} is not text: line {line} has a zero byte. "
+            "Check that its suffix is the right one, or export it again."
+        )
     # Windows programs that translate newlines twice leave \r\r\n.
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
@@ -75,15 +81,17 @@ def _decode(data: bytes, label: str, encoding: str | None) -> str:
                 "or set encoding to the one it has."
             ) from None
     if b"\0" in data:
-        return "\0"
-    # Files that were joined or edited by hand may be UTF-8 in some lines only.
-    lines = data.removeprefix(codecs.BOM_UTF8).split(b"\n")
-    legacy = [line for line in lines if not is_utf8(line)]
-    if len(legacy) * 2 > sum(not line.isascii() for line in lines):
-        legacy = lines  # The few others are UTF-8 by accident.
-    page = encoding or guess_code_page(b"\n".join(legacy), label)
-    in_page = set(legacy)
-    return "\n".join(line.decode(page if line in in_page else "utf-8", "replace") for line in lines)
+        return data.decode("latin-1")  # The caller refuses it.
+    # Files that were joined or edited by hand are UTF-8 but for some stray bytes.
+    text = data.decode("utf-8", "surrogateescape")
+    strays = _STRAYS.findall(text)
+    if marked is None and len(_SOUND.findall(text)) * 2 < sum(map(len, strays)):
+        return data.decode(guess_code_page(data, label), "replace")
+    line = text.count("\n", 0, text.index(strays[0])) + 1
+    warn(f"{label} is UTF-8 but for some bytes from line {line} on, which were read as cp1252.")
+    return _STRAYS.sub(
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def is_utf8(data: bytes) -> bool:

@@ -129,6 +129,8 @@ def _date_bare_clocks(wall: np.ndarray, offset: np.ndarray, clocks: np.ndarray) 
         dated = before.astype("datetime64[D]") + clocks[column]
         # A little before the last event is a fault in the log; long before it is the next day.
         dated[before - dated > np.timedelta64(12, "h")] += _DAY
+        timed = before != before.astype("datetime64[D]")
+        dated[timed & (dated - before > np.timedelta64(23, "h"))] -= _DAY
         wall[column, bare] = dated[bare]
         inherits = bare & np.isnat(offset[column])
         offset[column, inherits] = offset_before[inherits]
