@@ -128,6 +128,14 @@ class CongestedModel(SitingModel):
     def _moves(self) -> "tuple[Move, ...]":
         return ("exchange",) if self.exchange else ()
 
+    def _start_clock(self, *, closest: bool = False) -> Deadline:
+        """The time limit leaves compiling out, so that a first run gives the same plan as later."""
+        from emsgeo.solvers.grasp.warm_up import compile_kernels
+
+        with progress.stage("Preparing the search (slow the first time only)"):
+            compile_kernels(closest=closest)
+        return Deadline.after(self.time_limit_seconds)
+
     def _best(
         self, streams: Streams, instance: Instance, deadline: Deadline, limits: str
     ) -> Solution:

@@ -23,7 +23,6 @@ from emsgeo.models.congested import (
 from emsgeo.parameters import option
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
-from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.grasp.instance import Arcs, Instance
 from emsgeo.solvers.grasp.wait_limits import PriorityLimits
 
@@ -47,7 +46,6 @@ class PriorityQueueing(CongestedModel):
     )
 
     def _solve(self, problem: Problem) -> Plan:
-        deadline = Deadline.after(self.time_limit_seconds)
         rules, classes, max_wait = self.site_rules(problem), _classes(problem), self._waits(problem)
         closest = self.choice == "closest"
         standards = [calls.service.standard_minutes for calls in classes]
@@ -55,6 +53,7 @@ class PriorityQueueing(CongestedModel):
         streams = Streams(problem, classes, group)
         arcs = streams.arcs(rules, self.on_time_probability)
         limits = _limits(streams, arcs, max_wait)
+        deadline = self._start_clock(closest=closest)
         instance = Instance.of(
             arcs, streams.value, limits, rules, fleet=rules.most, closest=closest
         )

@@ -23,7 +23,6 @@ from emsgeo.models.congested import (
 from emsgeo.parameters import option
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
-from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.grasp.instance import Arcs, Instance
 from emsgeo.solvers.grasp.wait_limits import PooledLimits
 from emsgeo.solvers.rules import SiteRules
@@ -69,13 +68,13 @@ class QMCLAP(CongestedModel):
         return tuple(move for move, wanted in chosen.items() if wanted)
 
     def _solve(self, problem: Problem) -> Plan:
-        deadline = Deadline.after(self.time_limit_seconds)
         rules = self.site_rules(problem)
         fleet, cap = self._fleet(rules)
         rules = replace(rules, most=min(rules.most, fleet))
         streams = Streams(problem, [_calls(problem)], np.zeros(1, np.int64))
         arcs = streams.arcs(rules, self.on_time_probability)
         limits = self._limits(problem, arcs, cap)
+        deadline = self._start_clock()
         instance = Instance.of(arcs, streams.value, limits, rules, fleet=fleet)
         solution = self._best(streams, instance, deadline, self._limits_text(fleet))
 

@@ -32,8 +32,10 @@ class Assigner(ABC):
     def gains(self, state: State, extra: int, allowed: Bools) -> Floats:
         """What `extra` more servers may add to the score at each site; -inf where not allowed."""
 
-    def best_site(self, state: State, extra: int, gains: Floats) -> int:
-        return int(gains.argmax())
+    def add_at_best(self, state: State, extra: int, gains: Floats) -> float:
+        """Add `extra` servers where they do most, and return the score."""
+        site = int(gains.argmax())
+        return self.resize(state, site, int(state.servers[site]) + extra)
 
     def open_at_random(self, state: State, site: int, servers: int, greediness: float) -> float:
         return self.resize(state, site, servers)
@@ -53,12 +55,12 @@ class Directed(Assigner):
 
     def __init__(self, instance: Instance, seed: int) -> None:
         super().__init__(instance)
-        self._trial = State.empty(self.queues)
+        self._trial, self._best = State.empty(self.queues), State.empty(self.queues)
         self._worth = np.zeros(len(self.queues.value))
         directed_kernels.seed_draws(seed % 2**32)
 
     def resize(self, state: State, site: int, servers: int) -> float:
-        return directed_kernels.resize(self.queues, state, self.scratch, site, servers)
+        return self._resize_best(state, np.array([site]), servers - int(state.servers[site]))
 
     def score(self, state: State) -> float:
         return kernels.served_value(self.queues, state)
@@ -68,11 +70,14 @@ class Directed(Assigner):
         directed_kernels.estimate_gains(self.queues, state, self.scratch, extra, self._worth, gains)
         return gains
 
-    def best_site(self, state: State, extra: int, gains: Floats) -> int:
+    def add_at_best(self, state: State, extra: int, gains: Floats) -> float:
         sites = np.argsort(-gains, kind="stable")[:_SHORTLIST]
-        sites = sites[gains[sites] > -np.inf]
-        return directed_kernels.best_site(
-            self.queues, state, self._trial, self.scratch, sites, extra
+        return self._resize_best(state, sites[gains[sites] > -np.inf], extra)
+
+    def _resize_best(self, state: State, sites: Ints, extra: int) -> float:
+        spare_states = self._trial, self._best
+        return directed_kernels.resize_best(
+            self.queues, state, *spare_states, self.scratch, sites, extra
         )
 
     def open_at_random(self, state: State, site: int, servers: int, greediness: float) -> float:

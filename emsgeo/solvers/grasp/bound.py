@@ -13,7 +13,7 @@ from emsgeo.solvers.grasp.instance import Instance, fill_fractionally, round_dow
 from emsgeo.solvers.grasp.queues import Scratch
 
 _ROUNDS = 400
-_STEPS = 2_000_000_000
+_STEPS = 1_200_000_000
 _PATIENCE = 10
 
 

@@ -44,7 +44,7 @@ def assign_closest(queues: Queues, state: State, scratch: Scratch) -> float:
         scratch.steps[0] += 3 * (queues.start[site + 1] - queues.start[site])
     for arc in state.arc:
         if arc != FREE:
-            add_usage(state.used, np.int64(queues.site[arc]), queues.usage, arc, 1.0)
+            add_usage(state.used, queues.site[arc], queues.usage, arc, 1.0)
     overload = 0.0
     for site in stations:
         overload += _overload(queues, state.used, site)
@@ -73,7 +73,7 @@ def opening_gains(
                 if holder == FREE:
                     gain += queues.value[queues.stream[arc]]
                 else:
-                    add_usage(used, np.int64(queues.site[holder]), queues.usage, holder, -1.0)
+                    add_usage(used, queues.site[holder], queues.usage, holder, -1.0)
         overload = _overload(queues, used, site)
         for station in stations:
             overload += _overload(queues, used, station)

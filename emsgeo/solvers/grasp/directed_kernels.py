@@ -9,6 +9,7 @@ from emsgeo.solvers.grasp.kernels import (
     assign,
     copy_state,
     fits,
+    inner,
     kernel,
     list_stations,
     served_value,
@@ -35,7 +36,7 @@ def pack(queues: Queues, state: State, scratch: Scratch, site: int, backtracks: 
     count, best = 0, 0.0
     for arc in range(queues.start[site], queues.start[site + 1]):
         holder = state.arc[queues.stream[arc]]
-        if holder in (FREE, arc):
+        if (holder == FREE) | (holder == arc):
             options[count] = arc
             count += 1
             best += queues.value[queues.stream[arc]] * (holder == arc)
@@ -76,14 +77,15 @@ def pack(queues: Queues, state: State, scratch: Scratch, site: int, backtracks: 
             position = taken[depth] + 1
     if best_depth >= 0:
         release(queues, state, site)
-        for arc in scratch.best_taken[:best_depth]:
-            assign(queues, state, np.int64(queues.stream[arc]), arc)
+        for index in range(best_depth):
+            arc = scratch.best_taken[index]
+            assign(queues, state, queues.stream[arc], arc)
     state.packed[site, 0], state.packed[site, 1] = _held_and_free(queues, state, site)
     scratch.steps[0] += 3 * (steps + queues.start[site + 1] - queues.start[site])
     return finished
 
 
-@kernel
+@inner
 def release(queues: Queues, state: State, site: int) -> None:
     for arc in range(queues.start[site], queues.start[site + 1]):
         if state.arc[queues.stream[arc]] == arc:
@@ -92,7 +94,7 @@ def release(queues: Queues, state: State, site: int) -> None:
         state.used[site, column] = 0.0
 
 
-@kernel
+@inner
 def _held_and_free(queues: Queues, state: State, site: int) -> tuple[float, float]:
     held = free = 0.0
     for arc in range(queues.start[site], queues.start[site + 1]):
@@ -102,15 +104,16 @@ def _held_and_free(queues: Queues, state: State, site: int) -> tuple[float, floa
     return held, free
 
 
-@kernel
+@inner
 def settle(queues: Queues, state: State, scratch: Scratch) -> float:
     """Pack the stations and pass streams towards spare room, while that serves more."""
-    stations = scratch.stations[: list_stations(state, scratch)]
+    count = list_stations(state, scratch)
     scratch.steps[0] += len(state.servers)
     value = -1.0
     while True:
         waiting = 0
-        for site in stations:
+        for index in range(count):
+            site = scratch.stations[index]
             held, free = _held_and_free(queues, state, site)
             if free and (held != state.packed[site, 0] or free > state.packed[site, 1]):
                 pack(queues, state, scratch, site, _BACKTRACKS)
@@ -121,22 +124,19 @@ def settle(queues: Queues, state: State, scratch: Scratch) -> float:
             scratch.steps[0] += queues.start[site + 1] - queues.start[site]
         before, value = value, served_value(queues, state)
         scratch.steps[0] += len(state.arc)
-        if (
-            value <= before * BETTER
-            or not waiting
-            or not _relieve(queues, state, scratch, stations)
-        ):
+        if value <= before * BETTER or not waiting or not _relieve(queues, state, scratch, count):
             return value
 
 
-@kernel
-def _relieve(queues: Queues, state: State, scratch: Scratch, stations: Ints) -> bool:
+@inner
+def _relieve(queues: Queues, state: State, scratch: Scratch, count: int) -> bool:
     """Move streams along chains of stations, away from those that have free streams in reach."""
     depth = scratch.depth
     deepest, growing = 0, True
     while growing:
         growing = False
-        for site in stations:
+        for index in range(count):
+            site = scratch.stations[index]
             if depth[site] != _UNREACHED:
                 continue
             for arc in range(queues.start[site], queues.start[site + 1]):
@@ -148,7 +148,8 @@ def _relieve(queues: Queues, state: State, scratch: Scratch, stations: Ints) -> 
         deepest += growing
     moved = False
     for level in range(deepest, 0, -1):
-        for site in stations:
+        for index in range(count):
+            site = scratch.stations[index]
             if depth[site] != level:
                 continue
             scratch.steps[0] += 3 * (queues.start[site + 1] - queues.start[site])
@@ -159,20 +160,37 @@ def _relieve(queues: Queues, state: State, scratch: Scratch, stations: Ints) -> 
                     and depth[queues.site[holder]] < level
                     and fits(queues, state.used, site, state.servers[site], arc, _NONE)
                 ):
-                    assign(queues, state, np.int64(queues.stream[arc]), arc)
+                    assign(queues, state, queues.stream[arc], arc)
                     moved = True
     return moved
 
 
 @kernel
-def resize(queues: Queues, state: State, scratch: Scratch, site: int, servers: int) -> float:
-    """Change the number of servers at a site, and return the value served after settling."""
-    state.servers[site] = servers
-    if not servers or not fits(queues, state.used, site, servers, _NONE, _NONE):
-        release(queues, state, site)
-    if servers:
-        pack(queues, state, scratch, site, _BACKTRACKS)
-    return settle(queues, state, scratch)
+def resize_best(
+    queues: Queues,
+    state: State,
+    trial: State,
+    best: State,
+    scratch: Scratch,
+    sites: Ints,
+    extra: int,
+) -> float:
+    """Add `extra` servers, or take some away, at whichever of `sites` then serves most."""
+    most = -1.0
+    for index in range(len(sites)):
+        site = sites[index]
+        copy_state(state, trial)
+        trial.servers[site] += extra
+        if extra < 0:
+            release(queues, trial, site)
+        if trial.servers[site]:
+            pack(queues, trial, scratch, site, _BACKTRACKS)
+        value = settle(queues, trial, scratch)
+        if value > most * BETTER:
+            most = value
+            copy_state(trial, best)
+    copy_state(best, state)
+    return most
 
 
 @kernel
@@ -186,12 +204,12 @@ def fill_at_random(
             options[count] = arc
             count += 1
     scratch.steps[0] += queues.start[site + 1] - queues.start[site]
-    listed, top = 0, -1.0  # The first `listed` options are the restricted candidate list.
+    listed = np.int64(0)  # The first `listed` options are the restricted candidate list.
     while count:
         if not listed:
             top = 0.0
-            for arc in options[:count]:
-                top = max(top, queues.value[queues.stream[arc]])
+            for position in range(count):
+                top = max(top, queues.value[queues.stream[options[position]]])
             for position in range(count):
                 if queues.value[queues.stream[options[position]]] >= greediness * top:
                     options[listed], options[position] = options[position], options[listed]
@@ -203,11 +221,11 @@ def fill_at_random(
         options[drawn] = options[listed]
         options[listed] = options[count]
         if fits(queues, state.used, site, state.servers[site], arc, _NONE):
-            assign(queues, state, np.int64(queues.stream[arc]), arc)
+            assign(queues, state, queues.stream[arc], arc)
         scratch.steps[0] += 8
 
 
-@kernel
+@inner
 def _draw(count: int) -> int:
     return int(np.random.random() * count)
 
@@ -250,20 +268,6 @@ def estimate_gains(
 
 
 @kernel
-def best_site(
-    queues: Queues, state: State, trial: State, scratch: Scratch, sites: Ints, extra: int
-) -> int:
-    """The one of these sites at which `extra` more servers serve most."""
-    best, best_value = sites[0], -1.0
-    for site in sites:
-        copy_state(state, trial)
-        value = resize(queues, trial, scratch, site, state.servers[site] + extra)
-        if value > best_value * BETTER:
-            best, best_value = site, value
-    return best
-
-
-@kernel
 def shake(queues: Queues, state: State, trial: State, scratch: Scratch, tries: int) -> float:
     """Force random streams onto other stations, and keep each change that serves no less."""
     value = served_value(queues, state)
@@ -284,13 +288,13 @@ def shake(queues: Queues, state: State, trial: State, scratch: Scratch, tries: i
                     if not spare_drops:
                         break
                     spare_drops -= 1
-                assign(queues, trial, np.int64(queues.stream[other]), _NONE)
+                assign(queues, trial, queues.stream[other], _NONE)
         if not fits(queues, trial.used, site, servers, arc, _NONE):
             continue
         holder = trial.arc[queues.stream[arc]]
-        assign(queues, trial, np.int64(queues.stream[arc]), arc)
+        assign(queues, trial, queues.stream[arc], arc)
         if holder != FREE:
-            pack(queues, trial, scratch, np.int64(queues.site[holder]), _BACKTRACKS)
+            pack(queues, trial, scratch, queues.site[holder], _BACKTRACKS)
         fill_at_random(queues, trial, scratch, site, np.random.random())
         found = settle(queues, trial, scratch)
         if found * BETTER >= value:

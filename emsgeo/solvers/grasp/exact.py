@@ -87,6 +87,8 @@ class QueueProgram:
             overloaded = overloaded_stations(instance, state)
             if not len(overloaded):
                 return Solved(state, bound)
+            if not outcome.proven:  # It stopped on a limit, and would again.
+                break
             for site in overloaded:
                 self._cut_off(state, site)
         return Solved(None, bound)

@@ -159,7 +159,7 @@ def _tightest_walls(
 
 def _lower_ceilings(queues: Queues, sites: Ints, servers: Ints, ceiling: Floats) -> None:
     """Where a site has few streams in reach, find the most that it can serve with them whole."""
-    from emsgeo.solvers.grasp.directed_kernels import pack, release
+    from emsgeo.solvers.grasp.directed_kernels import pack
 
     state, scratch = State.empty(queues), Scratch.of(queues)
     for choice in np.flatnonzero(np.diff(queues.start)[sites] <= _FEW_ARCS):
@@ -167,4 +167,4 @@ def _lower_ceilings(queues: Queues, sites: Ints, servers: Ints, ceiling: Floats)
         state.servers[site] = servers[choice]
         if pack(queues, state, scratch, site, _BACKTRACKS):
             ceiling[choice] = min(ceiling[choice], state.packed[site, 0] * (1 + 1e-9))
-        release(queues, state, site)
+        state.arc[:] = FREE

@@ -8,10 +8,11 @@ from emsgeo.solvers.grasp.queues import FREE, Queues, Scratch, State
 
 # Counting references to every array of a tuple would cost more than most of these kernels do.
 # Without it they cannot allocate, and so they work in a `Scratch`.
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-inlined = njit(
-    cache=True, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False
-)
+_OPTIONS = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+kernel = njit(nogil=True, **_OPTIONS)
+# Only other kernels may call these. They compile faster for having no way in from Python.
+inner = njit(no_cpython_wrapper=True, **_OPTIONS)
+inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 BETTER = 1 + 1e-11  # A smaller rise in value is rounding.
 
@@ -52,7 +53,7 @@ def add_usage(used: Floats, site: int, usage: Floats, arc: int, sign: float) -> 
         used[site, column] += sign * usage[arc, column]
 
 
-@kernel
+@inner
 def assign(queues: Queues, state: State, stream: int, arc: int) -> None:
     old = state.arc[stream]
     if old != FREE:
@@ -70,7 +71,7 @@ def served_value(queues: Queues, state: State) -> float:
     return total
 
 
-@kernel
+@inner
 def list_stations(state: State, scratch: Scratch) -> int:
     count = 0
     for site in range(len(state.servers)):
@@ -80,7 +81,7 @@ def list_stations(state: State, scratch: Scratch) -> int:
     return count
 
 
-@kernel
+@inner
 def copy_state(source: State, target: State) -> None:
     for stream in range(len(source.arc)):
         target.arc[stream] = source.arc[stream]
@@ -97,12 +98,11 @@ def copy_state(source: State, target: State) -> None:
 def bring_nearer(queues: Queues, state: State, scratch: Scratch) -> bool:
     """One pass that shortens journeys and loses no value. False once nothing changes."""
     changed = False
-    stations = scratch.stations[: list_stations(state, scratch)]
     none = np.int64(FREE)
-    for site in stations:
+    for site in range(len(state.servers)):
         servers = state.servers[site]
-        for arc in range(queues.start[site], queues.start[site + 1]):
-            stream = np.int64(queues.stream[arc])
+        for arc in range(queues.start[site], queues.start[site + (servers > 0)]):
+            stream = queues.stream[arc]
             old = state.arc[stream]
             if old != FREE and queues.minutes[old] <= queues.minutes[arc]:
                 continue
@@ -114,16 +114,16 @@ def bring_nearer(queues: Queues, state: State, scratch: Scratch) -> bool:
     return changed
 
 
-@kernel
+@inner
 def _trade(queues: Queues, state: State, scratch: Scratch, arc: int) -> bool:
     """Take this arc by sending one of its site's streams the other way, if travel falls."""
-    stream = np.int64(queues.stream[arc])
+    stream = queues.stream[arc]
     old = state.arc[stream]
-    here, there = np.int64(queues.site[arc]), np.int64(queues.site[old])
+    here, there = queues.site[arc], queues.site[old]
     saved = queues.value[stream] * (queues.minutes[old] - queues.minutes[arc])
     scratch.steps[0] += queues.start[there + 1] - queues.start[there]
     for back in range(queues.start[there], queues.start[there + 1]):
-        other = np.int64(queues.stream[back])
+        other = queues.stream[back]
         held = state.arc[other]
         if held == FREE or queues.site[held] != here:
             continue

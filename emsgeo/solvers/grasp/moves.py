@@ -29,20 +29,24 @@ class Mover:
         self.instance = assigner.instance
         self.rules = assigner.instance.rules
         self._cap = self.instance.limits.most_servers
+        self._any_sites = self.rules.plain and not self.rules.must_open.any()
         self._dead_ends: set[tuple[bytes, float, float]] = set()
 
     def rank(self, state: State, score: float) -> tuple[float, float]:
         """What to maximise: the rules on sites come first, and then the score."""
+        if self._any_sites:  # The usual case, and many times quicker.
+            return min(float(np.count_nonzero(state.servers)) - self.rules.fewest, 0.0), score
         return -self.rules.shortfall(np.flatnonzero(state.servers)), score
 
     def build(self, state: State, greediness: float, barred: Bools | None = None) -> State:
         """Add stations and vehicles until none is left, each from a restricted candidate list."""
         rules, assigner = self.rules, self.assigner
         score = assigner.score(state)
+        uneven = 2 * (1 - greediness) if barred is None else 0.5
         while spare := self.instance.fleet - int(state.servers.sum()):
             closed = state.servers == 0
             owed = rules.must_open & closed
-            extra = self._share(state, spare, int(owed.sum()), greediness)
+            extra = self._share(state, spare, int(owed.sum()), uneven)
             allowed = owed if owed.any() else self._allowed(state, extra) & closed
             if barred is not None and (allowed & ~barred).any():
                 allowed = allowed & ~barred
@@ -50,12 +54,8 @@ class Mover:
                 extra, allowed = 1, self._allowed(state, 1)
             if not allowed.any():
                 break
-            site = self._draw_site(state, extra, allowed, greediness)
-            grown, servers = state.copy(), int(state.servers[site]) + extra
-            if greediness < 1:
-                grown_score = assigner.open_at_random(grown, site, servers, greediness)
-            else:
-                grown_score = assigner.resize(grown, site, servers)
+            grown = state.copy()
+            grown_score = self._add(grown, extra, allowed, greediness)
             before = self.rank(state, score)
             if not before[0] and _is_better(before, self.rank(grown, grown_score)):
                 break
@@ -102,39 +102,38 @@ class Mover:
     ) -> tuple[State, float] | None:
         if self.spent():
             return None
-        moved, visited = state.copy(), [source]
+        moved = state.copy()
         score = self.assigner.resize(moved, source, int(state.servers[source]) - sum(parts))
         for extra in parts:
-            allowed = self._allowed(moved, extra)
-            allowed[visited] = False
+            allowed = self._allowed(moved, extra) & (moved.servers == state.servers)
             if move == "exchange":
                 allowed &= moved.servers == 0
             if not allowed.any():
                 return None
-            site = self.assigner.best_site(moved, extra, self.assigner.gains(moved, extra, allowed))
-            score = self.assigner.resize(moved, site, int(moved.servers[site]) + extra)
-            visited.append(site)
+            gains = self.assigner.gains(moved, extra, allowed)
+            score = self.assigner.add_at_best(moved, extra, gains)
         return moved, score
 
-    def _share(self, state: State, spare: int, owed: int, greediness: float) -> int:
-        """How many vehicles the next station gets: an even share, or now and then any number."""
+    def _share(self, state: State, spare: int, owed: int, uneven: float) -> int:
+        """How many vehicles the next station gets: an even share, or by chance any number."""
         slots = self.rules.most - np.count_nonzero(state.servers)
-        if self._cap > 1 and self.random.random() < 2 * (1 - greediness):
+        if self._cap > 1 and self.random.random() < uneven:
             kept_back = max(owed if self.rules.plain else slots, 1) - 1
             return int(self.random.integers(min(self._cap, max(spare - kept_back, 1)))) + 1
-        return int(np.clip(spare // max(slots, 1), 1, self._cap))
+        return min(max(spare // max(int(slots), 1), 1), self._cap)
 
-    def _draw_site(self, state: State, extra: int, allowed: Bools, greediness: float) -> int:
+    def _add(self, state: State, extra: int, allowed: Bools, greediness: float) -> float:
         gains = self.assigner.gains(state, extra, allowed)
         top = gains.max()
         if top == 0:  # Nothing more can be served, so shorten the journeys instead.
-            return int(np.where(gains == 0, travel_saved(self.instance, state), -1).argmax())
-        if greediness == 1:
-            return self.assigner.best_site(state, extra, gains)
-        bottom = max(gains[allowed].min(), top - abs(top))
-        return int(
-            self.random.choice(np.flatnonzero(gains >= top - (1 - greediness) * (top - bottom)))
-        )
+            site = np.where(gains == 0, travel_saved(self.instance, state), -1).argmax()
+        elif greediness == 1:
+            return self.assigner.add_at_best(state, extra, gains)
+        else:
+            spread = min(top - gains[allowed].min(), abs(top))
+            site = self.random.choice(np.flatnonzero(gains >= top - (1 - greediness) * spread))
+        servers = int(state.servers[site]) + extra
+        return self.assigner.open_at_random(state, int(site), servers, greediness)
 
     def _allowed(self, state: State, extra: int) -> Bools:
         """The sites that may get `extra` more vehicles, or that come nearest to the rules."""

@@ -15,8 +15,8 @@ from emsgeo.solvers.grasp.moves import Move, Mover
 from emsgeo.solvers.grasp.queues import State
 
 _ITERATIONS = 400
-_PATIENCE = 80  # iterations without a better plan
-_STEPS = 6_000_000_000
+_PATIENCE = 60  # iterations without a better plan
+_STEPS = 2_500_000_000
 _FRESH_EVERY = 3
 _GREEDINESS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.97])
 _BLOCK = 10
