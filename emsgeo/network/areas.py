@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import Geod
 from shapely.affinity import scale, translate
 
 from emsgeo import limits
 from emsgeo.errors import InputError, warn
 from emsgeo.inputs.coordinates import locate
 from emsgeo.inputs.opening import open_table
+from emsgeo.network.geometry import EARTH_RADIUS_KM
 from emsgeo.network.settings import NetworkSettings
 
 Box = tuple[float, float, float, float]  # west, south, east, north
@@ -57,9 +57,8 @@ def tiles(boundary: shapely.Geometry, margin_km: float) -> list[Box]:
     """Boxes that cover the boundary and its margin."""
     widened = shapely.union_all([_widened(part, margin_km) for part in shapely.get_parts(boundary)])
     area = _within_meridians(widened)
-    dense = shapely.orient_polygons(shapely.segmentize(area, 1))
     limits.refuse_over(
-        abs(Geod(ellps="WGS84").geometry_area_perimeter(dense)[0]) / 1e6,
+        _km2(area),
         limits.MAX_DOWNLOAD_KM2,
         "km² to download",
         "Choose a smaller area, or get an extract (.osm.pbf) from download.geofabrik.de or "
@@ -72,6 +71,16 @@ def tiles(boundary: shapely.Geometry, margin_km: float) -> list[Box]:
         if half.area:
             boxes += _grid(half)
     return list(dict.fromkeys(boxes))
+
+
+def _km2(area: shapely.Geometry) -> float:
+    """On a cylindrical equal-area map, which holds even for the whole world."""
+
+    def equal_area(lonlat: np.ndarray) -> np.ndarray:
+        lon, lat = np.radians(lonlat).T
+        return EARTH_RADIUS_KM * np.column_stack([lon, np.sin(lat.clip(-np.pi / 2, np.pi / 2))])
+
+    return shapely.transform(shapely.segmentize(area, 1), equal_area).area
 
 
 def _grid(area: shapely.Geometry) -> list[Box]:

@@ -161,7 +161,7 @@ def _merge_twins(links: _Links) -> _Links:
     identity = pd.DataFrame(
         {"low": np.minimum(tail, head), "high": np.maximum(tail, head)}
         | {"x": shape.real, "y": shape.imag}
-        | {key: table[key].fillna(-1).round(9) for key in ("km", "stretch") if key in table}
+        | {key: table[key].fillna(-1).round(7) for key in ("km", "stretch") if key in table}
     )
     twin = identity.groupby(list(identity), sort=False).ngroup().to_numpy()
     first = np.unique(twin, return_index=True)[1]

@@ -45,7 +45,7 @@ _SYNONYMS = {
     "unknown": UNKNOWN_CLASS,
     "": UNKNOWN_CLASS,
 } | {f"track_grade{grade}": "track" for grade in range(1, 6)}
-_OTHER_TIGER_FEATURE = re.compile(r"[chklpr][0-9]{4}")  # rivers, railways, boundaries
+_OTHER_TIGER_FEATURE = re.compile(r"[chklpr][0-9]{4}|s2000")  # rivers, railways, medians
 _PACKED_TAG = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
 
 
@@ -120,7 +120,7 @@ def _class_of(name: str, column: str | None) -> str:
     plain = name.casefold().replace(" ", "_")
     # GDAL's layer of an extract's lines has rivers and railways too, with no highway tag.
     untagged = not name and folded(column or "") == "highway"
-    if untagged or _OTHER_TIGER_FEATURE.fullmatch(plain):
+    if untagged or (folded(column or "") == "mtfcc" and _OTHER_TIGER_FEATURE.fullmatch(plain)):
         return "no"
     return _SYNONYMS.get(plain, plain if plain in CLASS_KMH or plain in NEVER_CLASSES else name)
 
@@ -165,7 +165,9 @@ def _read_speeds(table: Table, column: str, settings: NetworkSettings, needed: B
     text = table.text(column)
     worded = np.isnan(numbers) & (text != "").to_numpy()
     speeds[worded] = [parse_speed_limit(cell) or np.nan for cell in text[worded]]
-    speeds[~((speeds >= SLOWEST_KMH) & (speeds <= FASTEST_KMH))] = np.nan
+    # Only a network made from a graph has a stretch, and a graph's speeds are taken as given.
+    lowest, highest = (1e-9, 1e9) if "stretch" in table.names else (SLOWEST_KMH, FASTEST_KMH)
+    speeds[~((speeds >= lowest) & (speeds <= highest))] = np.nan
     missing = needed & np.isnan(speeds)
     if needed.any() and missing.sum() == needed.sum() and settings.speed_column:
         raise InputError(

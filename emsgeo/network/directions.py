@@ -30,7 +30,7 @@ def read_directions(table: Table, chosen: str | None, *, osm_tags: bool) -> np.n
     meanings = _MEANINGS | {"": ""}
     if present & {"ft", "tf"}:
         meanings["n"] = "closed"  # Esri's "neither way"
-    if present & {"a", "nv"} and "w" in present:
+    if present & {"w", "a", "nv"}:
         meanings["t"] = "no"  # with, against, two-way
     elif present and present <= {"t", "f"} and not table.find("fclass"):
         raise InputError(

@@ -10,7 +10,7 @@ from emsgeo.arrays import Bools, Floats, Ints
 
 _EQUATOR_KM = 6378.137
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
-_MEAN_RADIUS_KM = 6371.0088
+EARTH_RADIUS_KM = 6371.0088
 
 # Vertices that agree to this many degrees, about a millimetre, are the same vertex.
 VERTEX_DEGREES = 1e-8
@@ -29,7 +29,7 @@ def to_xyz(lonlat: Floats) -> Floats:
 def surface_km(first_xyz: Floats, second_xyz: Floats) -> Floats:
     step = second_xyz - first_xyz
     chord = np.sqrt(np.einsum("ij,ij->i", step, step))
-    return 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * _MEAN_RADIUS_KM), 1))
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1))
 
 
 def step_km(xyz: Floats, start: Ints) -> Floats:

@@ -21,7 +21,7 @@ from emsgeo.network.geometry import line_km, starts_of, wrapped
 from emsgeo.network.network import OSM_CREDIT, Network
 from emsgeo.network.osm import USUAL_LOSS
 from emsgeo.network.pieces import warn_of_pieces
-from emsgeo.network.settings import NetworkSettings
+from emsgeo.network.settings import FASTEST_KMH, SLOWEST_KMH, NetworkSettings
 from emsgeo.network.speeds import CLASS_KMH, UNKNOWN_CLASS, chosen_speeds, with_speeds
 from emsgeo.network.tags import CLOSED, NEVER_CLASSES, ROAD_KEYS, Road, read_road
 
@@ -93,6 +93,12 @@ def convert_graph(graph: nx.Graph, settings: NetworkSettings, label: str) -> Net
             (seconds > 0) & (km > 0), 3600 * km / seconds, np.where(kmh > 0, kmh, np.nan)
         )
     table = pd.DataFrame(roads, columns=list(Road._fields)).assign(km=metres / 1000)
+    absurd = (kmh < SLOWEST_KMH) | (kmh > FASTEST_KMH)
+    if absurd.any():
+        warn(
+            f"{label}: {absurd.sum():,} of {len(kmh):,} edges have speeds like "
+            f"{kmh[absurd][0]:,.1f} km/h. Check that length is in metres and travel_time in seconds."
+        )
     closed = int((table["forward_kmh"] == 0).sum())
     if 0 < closed < len(table):
         warn(f"{label}: left out {closed:,} of {len(table):,} edges as closed to vehicles.")

@@ -1,9 +1,13 @@
 """Any line layer as a network. Lines join where they share a vertex, and only there."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import shapely
 
 from emsgeo import progress
@@ -26,6 +30,7 @@ _HINT = (
 
 def read_lines(source: Source, settings: NetworkSettings) -> Network:
     with progress.stage("Reading roads"):
+        _refuse_unopened(source, settings.layer)
         table = open_table(
             source, layer=settings.layer, encoding=settings.encoding, label="the road layer"
         )
@@ -51,6 +56,14 @@ def read_lines(source: Source, settings: NetworkSettings) -> Network:
         network = assemble(lines, label=table.label, min_island_km=settings.min_island_km)
     warn_of_pieces(table.label, network.pieces, usual_loss=0, hint=_HINT)
     return replace(network, credit=_credit(table))
+
+
+def _refuse_unopened(source: Source, layer: str | None) -> None:
+    """These formats state their size, so a layer that is too large need not be read first."""
+    if isinstance(source, Path) and source.suffix.lower() in (".shp", ".gpkg", ".fgb"):
+        # What is wrong with a file that does not open is for `open_table` to explain.
+        with suppress(RuntimeError, UnicodeError), warnings.catch_warnings(action="ignore"):
+            refuse_too_many_links(pyogrio.read_info(source, layer=layer)["features"], source.name)
 
 
 def _line_parts(table: Table, settings: NetworkSettings) -> tuple[np.ndarray, np.ndarray]:

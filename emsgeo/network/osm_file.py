@@ -32,6 +32,8 @@ def read_osm(
     path: Path, file_format: str, scratch: Path, settings: NetworkSettings, label: str
 ) -> Network:
     """Read an uncompressed file, whose format is "pbf" or "osm", with a folder to work in."""
+    if file_format == "osm":
+        _refuse_partial_export(path, label)
     data = OsmData(settings, label)
     with progress.stage("Reading roads", total=3) as advance:
         extract = _Extract(osmium.io.File(str(path), file_format), scratch / "objects.opl", label)
@@ -43,6 +45,20 @@ def read_osm(
         del extract
         advance(1)
         return data.network()
+
+
+def _refuse_partial_export(path: Path, label: str) -> None:
+    """When Overpass gives up, it ends the file properly, with a remark."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+        file.seek(max(path.stat().st_size - 4096, 0))
+        remark = re.search(rb"<remark>\s*(runtime error[^<]*)", head + file.read())
+    if remark:
+        said = remark[1].decode(errors="replace").strip()
+        raise InputError(
+            f'{label} is incomplete: its server said "{said}". '
+            "Export a smaller area, or use an extract (.osm.pbf)."
+        )
 
 
 class _Extract:

@@ -95,7 +95,8 @@ def warn_of_pieces(label: str, pieces: Sequence[Piece], *, usual_loss: float, hi
     connection, *losses = describe_pieces(pieces)
     if sum(piece.kept for piece in pieces) > 1:
         warn(f"{label}: {connection} Each needs stations of its own. {hint}".strip())
-    loss = sum(piece.km for piece in pieces if not piece.kept) / sum(p.km for p in pieces)
+    total = sum(piece.km for piece in pieces)
+    loss = sum(piece.km for piece in pieces if not piece.kept) / (total or 1)
     if loss > usual_loss:
         share = f"{loss:.1%}" if loss >= 0.001 else "under 0.1%"
         warn(

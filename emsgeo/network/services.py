@@ -17,8 +17,8 @@ from emsgeo.errors import InputError
 Answer = TypeVar("Answer")
 
 QUERY_SECONDS = 180
-# Overpass asks for a pause of 30 seconds after a refusal; other failures often pass sooner.
-_BUSY_PAUSES_SECONDS = (5.0, 15.0, 30.0)
+# A busy server needs time to free a slot; other failures often pass sooner.
+_BUSY_PAUSES_SECONDS = (5.0, 10.0, 20.0)
 _FAULT_PAUSES_SECONDS = (1.0, 4.0)
 _LONGEST_PAUSE_SECONDS = 60.0
 _CONNECT_SECONDS = 15
@@ -51,7 +51,10 @@ def geocode(place: str, url: str) -> tuple[shapely.Geometry, str]:
             # Left to itself, osmnx would try a busy server for ever.
             requests_kwargs=osmnx.settings.requests_kwargs | {"hooks": {"response": check}},
         ):
-            found = osmnx.geocode_to_gdf(place).iloc[0]
+            try:
+                found = osmnx.geocode_to_gdf(place).iloc[0]
+            except (KeyError, TypeError, AttributeError):
+                raise _FailedError("its answer could not be understood", ()) from None
         return found.geometry, str(found.get("display_name", place))
 
     def check(response: requests.Response, **_: Any) -> None:

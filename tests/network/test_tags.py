@@ -1,0 +1,113 @@
+import pytest
+
+from emsgeo.network.tags import is_barrier, read_road, station_kind
+
+
+def tags(text):
+    return dict(pair.split("=") for pair in text.split())
+
+
+def speeds(text):
+    return read_road(tags(text))[-2:]
+
+
+@pytest.mark.parametrize(
+    ("text", "forward", "backward"),
+    [
+        ("highway=primary", True, True),
+        ("highway=primary oneway=yes", True, False),
+        ("highway=primary oneway=true", True, False),
+        ("highway=primary oneway=-1", False, True),
+        ("highway=primary oneway=reversible", False, False),
+        ("highway=primary oneway=alternating", True, True),
+        ("highway=primary junction=roundabout", True, False),
+        ("highway=primary junction=circular", True, False),
+        ("highway=motorway", True, False),
+        ("highway=motorway oneway=no", True, True),
+        ("highway=primary oneway=yes oneway:bicycle=no", True, False),
+        ("highway=primary oneway=yes oneway:emergency=no", True, True),
+        ("highway=primary oneway=yes oneway:psv=no", True, True),
+        ("highway=primary oneway=yes busway:left=opposite_lane", True, True),
+    ],
+)
+def test_directions(text, forward, backward):
+    assert [speed > 0 for speed in speeds(text)] == [forward, backward]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "highway=service service=emergency_access access=no",
+        "highway=residential access=no emergency=yes",
+        "highway=pedestrian emergency=designated",
+        "highway=footway emergency=yes",
+        "highway=busway access=no",
+        "highway=service access=no psv=yes",
+        "highway=tertiary motor_vehicle=no bus=designated",
+        "highway=service service=driveway access=private",
+        "highway=residential access=no motor_vehicle=destination",
+        "highway=track tracktype=grade1",
+        "highway=pedestrian motor_vehicle=delivery",
+    ],
+)
+def test_open_to_ambulances(text):
+    assert min(speeds(text)) > 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "highway=footway",
+        "highway=path access=yes",
+        "highway=track",
+        "highway=steps emergency=yes",
+        "highway=construction",
+        "highway=bus_guideway bus=designated",
+        "highway=service area=yes",
+        "highway=residential access=no",
+        "highway=residential access=yes motor_vehicle=no",
+        "highway=residential emergency=no",
+        "route=ferry motor_vehicle=yes",
+    ],
+)
+def test_closed_to_ambulances(text):
+    assert speeds(text) == (0, 0)
+
+
+def test_speeds():
+    assert speeds("highway=primary maxspeed=70 maxspeed:backward=30") == (70, 30)
+    assert speeds("highway=primary maxspeed=0") == (55, 55)
+    assert speeds("highway=residential access=private") == (20, 20)
+    assert read_road(tags("highway=primary maxspeed=30"), use_speed_limits=False).forward_kmh == 55
+
+
+@pytest.mark.parametrize(
+    ("text", "blocks"),
+    [
+        ("barrier=bollard", True),
+        ("barrier=bollard bollard=removable", False),
+        ("barrier=block emergency=yes", False),
+        ("barrier=gate access=private", False),
+        ("barrier=gate emergency=no", True),
+        ("barrier=toll_booth", False),
+    ],
+)
+def test_barriers(text, blocks):
+    assert is_barrier(tags(text)) == blocks
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("emergency=ambulance_station name=Bregaglia", "ambulance"),
+        ("amenity=fire_station emergency=ambulance_station", "ambulance"),
+        ("amenity=fire_station", "fire"),
+        ("amenity=fire_station disused=yes", None),
+        ("emergency=ambulance_station aeroway=heliport", None),
+        ("emergency=ambulance_station name=Rettungshubschrauber", None),
+        ("emergency=air_rescue_service", None),
+        ("amenity=hospital emergency=yes", None),
+    ],
+)
+def test_stations(text, kind):
+    assert station_kind(tags(text)) == kind
