@@ -67,7 +67,7 @@ def test_link_variances_add_along_the_route(road_study, correlation, sd_in_links
     folder = road_study.parent
     problem = package.build_problem(
         package.read_network(folder / "roads.gpkg"),
-        package.read_demand(folder / "zones.csv", id="zone"),
+        package.read_demand(folder / "zones.csv", id="zone", weight="people"),
         package.read_sites(folder / "sites.csv", id="site"),
         travel=package.TravelModel(link_cv=0.2, link_correlation=correlation),
     )
@@ -88,7 +88,7 @@ def test_a_problem_routed_only_to_its_reach_gives_the_same_figures(road_study, m
 
 MODEL_KEYS = {
     "lscp": {"model__stations": ""},
-    "backup": {"model__stations": 3},
+    "backup": {"model__stations": ""},
     "plscp": {"model__stations": "", "model__reliability": 0.8},
     "mexclp": {"model__vehicles": 4},
     "malp": {"model__vehicles": 4},
