@@ -106,7 +106,7 @@ class LocalSearch:
         centre = self.rng.choice(np.flatnonzero(layout.vehicles))
         stations = self.rng.permutation(self.scorer.stations_near(layout, centre, 4))
         for station in stations[: self.rng.integers(2, 4)]:
-            count = int(self.rng.choice([1, layout.vehicles[station]]))
+            count = int(self.rng.choice([1, int(layout.vehicles[station])]))
             rest = _changed(layout.vehicles, station, -count)
             possible = self.rules.may_take(rest, count)
             possible[station] = False

@@ -49,7 +49,7 @@ class Pairs:
         names, district = district_rows(problem)
         present, district = np.unique(district[zones] if names else 0 * zones, return_inverse=True)
         cell = _cells(minutes, rates, district * len(site_reach) + pattern)
-        cell_rates = np.bincount(cell, rates)
+        cell_rates = np.bincount(cell, rates).astype(float)
         mean = sparse.csc_array((rates / cell_rates[cell], (cell, np.arange(len(zones)))))
 
         values = np.zeros((len(cell_rates), problem.site_count, 3))

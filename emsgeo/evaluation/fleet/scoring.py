@@ -65,7 +65,9 @@ class Scorer:
         preference, values = np.empty(shape, dtype=np.int64), np.empty((3, *shape))
         chance, slack, busy = values
         utilisation = np.full(len(vehicles), 0.3)
-        dispatch, cell_on_time, excess = np.zeros(shape), np.zeros(len(self.share)), 0.0
+        dispatch: Floats = np.zeros(shape)
+        cell_on_time: Floats = np.zeros(len(self.share))
+        excess = 0.0
         if len(stations):
             self.evaluations += 1
             list_choices(

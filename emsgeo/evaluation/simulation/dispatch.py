@@ -53,6 +53,7 @@ class Dispatch:
         sd = None if times.sd_minutes is None else by_pool(times.sd_minutes, 0.0)
         journeys = problem.travel.durations(minutes, sd)
         shape, scale = journeys.shape_and_scale()
+        pattern: Ints
         if plan.users_travel:
             centre = plan.assignment if plan.class_assignment is None else plan.class_assignment
             centres, pattern = np.unique(centre, return_inverse=True)

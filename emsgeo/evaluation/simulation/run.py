@@ -46,7 +46,7 @@ def simulate_calls(plan: Plan, workload: Workload, calls: Calls) -> SimulationRe
     overload = find_overload(workload, dispatch, outcome, calls.busy_minutes)
     for sentence in overload.sentences:
         warn(sentence)
-    reachable = dispatch.eligible.any(axis=1)
+    reachable = np.asarray(dispatch.eligible.any(axis=1))
     unreached = workload.calls_per_minute * ~reachable[dispatch.line]
     unreached_share = float(unreached.sum() / workload.calls_per_minute.sum())
     if unreached_share and not plan.users_travel:

@@ -94,7 +94,7 @@ class Tally:
         row = row + 1
         cell = row * BATCHES + self.batch
 
-        def sums(values: np.ndarray | None) -> Floats:
+        def sums(values: np.ndarray | None) -> np.ndarray:
             return np.bincount(cell, values, rows * BATCHES).reshape(rows, BATCHES)[1:]
 
         calls, answered = sums(None), sums(self.answered)

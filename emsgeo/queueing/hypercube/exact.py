@@ -81,7 +81,7 @@ def exact_loss_state(system: System, means: Floats, *, queue: bool) -> tuple[Los
     return loss, chance.reshape(shape)
 
 
-def _subset_sums(values: Floats) -> Floats:
+def _subset_sums(values: np.ndarray) -> Floats:
     """For every set on the last axis, the sum over its subsets."""
     sums = np.array(values, order="C")
     for bit in range(values.shape[-1].bit_length() - 1):

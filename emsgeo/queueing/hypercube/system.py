@@ -81,7 +81,7 @@ class System:
 
     @cached_property
     def group_calls_per_minute(self) -> Floats:
-        return np.bincount(self.group, self.calls_per_minute, len(self.reach))
+        return np.bincount(self.group, self.calls_per_minute, len(self.reach)).astype(float)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,9 +107,9 @@ class LossState:
     def solution(
         self, system: System, *, queue: bool, states: Floats | None = None
     ) -> HypercubeSolution:
-        empty, wait = np.ones(len(self.lost)), np.full(len(self.lost), np.inf)
+        empty = self.empty_queue() if queue else np.ones(len(self.lost))
+        wait = np.full(len(self.lost), np.inf)
         if queue:
-            empty = self.empty_queue()
             spare = (system.reach @ system.vehicles) * (1 - self.pressure)
             np.divide(self.queue_busy_minutes, spare, out=wait, where=spare > 0)
         rates = system.group_calls_per_minute
