@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -72,7 +71,7 @@ def _find_delimiter(text: str, options: str) -> str:
     def fit(delimiter: str) -> tuple[float, ...]:
         head = _head(text, delimiter)
         header = find_header(head)
-        if header is None or len(head[header]) < 2:
+        if header is None or sum(map(bool, head[header])) < 2:
             return ()
         rows = [row for row in head[header:] if any(row)]
         fitting = sum(len(row) > 1 and not any(row[len(head[header]) :]) for row in rows)

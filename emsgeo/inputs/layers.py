@@ -94,6 +94,13 @@ def _read_geojson(path: Path, label: str, encoding: str | None) -> Table:
             f"{label} has {len(features):,} features, but {len(table):,} can be read. "
             'Each must have "type": "Feature".'
         )
+    if table.geometry is not None:
+        lost = table.geometry.isna() & np.array([bool(f.get("geometry")) for f in features], bool)
+        if lost.any():
+            raise InputError(
+                f"{label}: the geometry in {table.name_rows(lost)} cannot be read. "
+                "Coordinates must be numbers, without quotation marks."
+            )
     records = [
         ({"id": feature["id"]} if "id" in feature else {})
         | (own if isinstance(own := feature.get("properties"), dict) else {})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from emsgeo.arrays import Floats
 from emsgeo.errors import warn
-from emsgeo.inputs.numbers import MISSING
+from emsgeo.inputs.numbers import MISSING, plain_digits
 from emsgeo.inputs.table import Table, folded
 
 _CALL_NUMBER = re.compile(
@@ -33,7 +33,7 @@ def call_numbers(table: Table, column: str) -> pd.Series:
 def _group_numbers(table: Table, column: str) -> np.ndarray:
     text = call_numbers(table, column)
     # A row with no number is a call of its own.
-    return np.where(text == "", -1 - np.arange(len(table)), pd.factorize(text)[0])
+    return np.where(text == "", -1 - np.arange(len(table)), pd.factorize(plain_digits(text))[0])
 
 
 def _moved(groups: np.ndarray, lonlat: Floats) -> pd.Series:

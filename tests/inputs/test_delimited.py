@@ -32,6 +32,7 @@ SAME = {
     "an empty first column": "".join(f",{line}\n" for line in CSV.splitlines()),
     "delimiters at the ends": CSV.replace("\n", ",\n"),
     "delimiters after the data only": f"{HEADER}\n" + BODY.replace("\n", ",\n"),
+    "tabs at the ends": CSV.replace("\n", "\t\n"),
     "padding": CSV.replace(",", " , "),
     "another case": " Zone ID ,LAT,Lon,PEOPLE\xa0\n" + BODY,
     "quotes": "".join('"' + line.replace(",", '", "') + '"\n' for line in CSV.splitlines()),

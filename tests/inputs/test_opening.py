@@ -162,6 +162,8 @@ def test_geojson_ids_are_kept_exactly(tmp_path, ids):
 
 def test_geojson_features_that_gdal_would_skip(tmp_path):
     assert "2 features, but 1" in refusal(open_table, geojson(tmp_path, {}, {"type": "feature"}))
+    quoted = {"geometry": {"type": "Point", "coordinates": ["9.5", "47.1"]}}
+    assert "geometry in row 1" in refusal(open_table, geojson(tmp_path, quoted))
 
 
 def test_kml_from_google_earth(tmp_path):
