@@ -79,12 +79,15 @@ class _Search:
         self.best: State | None = None
         self.best_value = -np.inf
         self.cut_short = False
+        # On a large case the layout that the bound favours is the better start, so leave it work.
+        self._step_limit = _STEPS // 10
 
     def run(self, advance: Callable[[float], None]) -> Found:
         current, current_rank = self._iterate(State.empty(self.instance.queues), 1.0)
         aim = self.best_value if self.best else 0.9 * self.instance.value(current)
         self.bound, favoured = lagrangian_bound(self.instance, aim, self.deadline)
         self.cut_short |= self.deadline.passed
+        self._step_limit = self._steps + _STEPS
         fixed = self.strategy.iterations
         done, last_gain, shown = 1, 1, 0.0
         while done < (fixed or min(_ITERATIONS, last_gain + _PATIENCE)):
@@ -106,7 +109,9 @@ class _Search:
                 current, current_rank = state, rank
             done += 1
             last_gain = done if self.best_value > before * (1 + 1e-5) else last_gain
-            share = done / fixed if fixed else max(done / _ITERATIONS, self._steps / _STEPS)
+            share = (
+                done / fixed if fixed else max(done / _ITERATIONS, self._steps / self._step_limit)
+            )
             advance(share - shown)
             shown = share
         if self.best and not self._proven() and not self.deadline.passed:
@@ -157,7 +162,7 @@ class _Search:
         return self.best_value >= self.bound * (1 - 1e-7)
 
     def _spent(self) -> bool:
-        if self.strategy.iterations is None and self._steps > _STEPS:
+        if self.strategy.iterations is None and self._steps > self._step_limit:
             return True
         self.cut_short |= self.deadline.passed
         return self.cut_short
