@@ -76,6 +76,18 @@ def test_best_layout_is_as_good_as_trying_them_all(keys, seed):
     assert plan.objective >= max(exact_share(problem, layout) for layout in allowed) - 0.002
 
 
+@pytest.mark.parametrize("keys", [{"max_stations": 2}, {"max_moves": 1}])
+def test_smallest_fleet_under_a_limit_is_that_of_trying_them_all(keys):
+    problem = town(sites=6, seed=4, calls_per_hour=1.5, today=TODAY)
+    found = search(problem, target_share=0.75, **keys)
+    fewer = [
+        layout
+        for layout in every_layout(problem, found.vehicles - 1)
+        if keeps(layout, problem, keys)
+    ]
+    assert max(exact_share(problem, layout) for layout in fewer) < 0.75 <= found.simulation.on_time
+
+
 def test_no_smaller_fleet_meets_the_target_and_the_result_is_confirmed_afresh():
     problem = town(sites=5, calls_per_hour=2)
     result = search(problem, target_share=0.8)
@@ -97,6 +109,19 @@ def test_no_smaller_fleet_meets_the_target_and_the_result_is_confirmed_afresh():
     assert sizes == list(range(sizes[0], result.vehicles + 4))
     assert (np.diff([step.simulated_on_time for step in result.trail]) > 0).all()
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["vehicles"] == plan.objective
+
+
+def test_vehicles_added_to_badly_placed_stations_are_taken_back():
+    # Greedy opens the hub and one wing and piles vehicles up there, but only both wings will do.
+    minutes = [[9, 1, 1, 9], [1, 1, 9, 9], [9, 9, 1, 1]]
+    problem = Problem.from_matrix(
+        minutes,
+        weight=[2, 3, 3, 2],
+        site_ids=["hub", "west", "east"],
+        calls_per_hour=0.1,
+        travel=FIXED,
+    )
+    assert search(problem, target_share=0.9, max_stations=2).plan.stations == {"west": 1, "east": 1}
 
 
 def test_a_seed_fixes_the_result():

@@ -40,7 +40,7 @@ class Sizing:
         verdict = self._best_of_size(layout)
         for _ in range(_FLOOR_RETRIES):
             confirmed = self.confirmer.verdict(verdict.layout)
-            if confirmed.passes or confirmed.on_time is None:
+            if confirmed.passes or not self._nearly_passes(confirmed):
                 break
             self._aim_higher(confirmed)
             verdict = self._best_of_size(verdict.layout)
@@ -57,21 +57,20 @@ class Sizing:
         verdict = self.chooser.verdict(self.search.descend(layout))
         while not self._nearly_passes(verdict) and (more := self._step_up(verdict)):
             verdict = self.chooser.verdict(more)
-        while self._nearly_passes(verdict) and (fewer := self._one_fewer(verdict.layout)):
-            if not self._nearly_passes(smaller := self.chooser.verdict(fewer)):
-                break
-            verdict = smaller
-        layout = verdict.layout
+        layout, answer = self._trimmed(verdict.layout) or verdict.layout, None
         while True:
             verdict = self._best_of_size(layout)
             confirmed = self.confirmer.verdict(verdict.layout)
-            if verdict.passes and confirmed.passes:
-                return verdict.layout
-            if not (more := self._step_up(verdict)):
-                if confirmed.passes:
-                    return verdict.layout
+            if confirmed.passes:
+                answer, other = verdict.layout, self._trimmed(verdict.layout)
+            else:
+                other = self._step_up(confirmed)
+            if other and size_of(other) not in self.best:
+                layout = other
+            elif answer:
+                return answer
+            else:
                 raise self._failure(confirmed)
-            layout = more
 
     def trail(self, answer: Scored) -> list[Verdict]:
         """The answer and its neighbours in size, all on the confirming calls."""
@@ -108,6 +107,15 @@ class Sizing:
             self._aim_higher(verdict)
         self.best[size_of(layout)] = verdict
         return verdict
+
+    def _trimmed(self, layout: Scored) -> Scored | None:
+        """The smallest cut-down layout that nearly passes, of a size not yet searched in full."""
+        lean = None
+        while size_of(layout) - 1 not in self.best and (fewer := self._one_fewer(layout)):
+            if not self._nearly_passes(self.chooser.verdict(fewer)):
+                break
+            lean = layout = fewer
+        return lean
 
     def _aim_higher(self, verdict: Verdict) -> None:
         missing = (self.settings.district_floor or 0) - verdict.district_on_time
