@@ -196,8 +196,8 @@ def _solve_draws(pool: Workers, checkpoint: Checkpoint, count: int) -> list[Solv
         warn(f"{count - len(solved):,} of {count:,} draws have no feasible plan and add no hits.")
     if unproven := sum(not one.proven for one in solved):
         warn(
-            f"The plans of {unproven:,} draws are not proven optimal. Where the time limit ended "
-            "a search, another run may count slightly different hits."
+            f"The plans of {unproven:,} draws are good but not proven optimal. For proofs, which "
+            'can take far longer, set method = "exact" and allow enough time_limit_seconds.'
         )
     return solved
 

@@ -15,6 +15,7 @@ from emsgeo.layout import Layout
 from emsgeo.models.availability import AvailabilityModel
 from emsgeo.models.neighbourhoods import rows_of
 from emsgeo.models.siting import SitingModel
+from emsgeo.plan import Plan
 from emsgeo.problem import Problem
 from emsgeo.solvers.multicover import Cover, Tier, reach_matrix
 from emsgeo.travel.model import TravelModel
@@ -22,6 +23,10 @@ from emsgeo.travel.times import TravelTimes
 
 # A pair with a smaller chance of being in time is never drawn.
 LEAST_CHANCE = 1e-4
+
+# Drawn times scatter the pairs in reach, which makes an availability model far harder to prove.
+_MOST_ZONES_FOR_PROOF = 60
+_SEARCH_ROUNDS = 30
 
 SOLVED, FRESH = 0, 1  # the two streams of draws
 
@@ -116,10 +121,22 @@ def solve_draw(draws: Draws, number: int) -> Solved:
     try:
         # Warnings about one drawn world would be false of the real one.
         with collect_warnings():
-            plan = draws.model.solve(_with_sites_in(problem, order))
+            plan = _plan(draws.model, _with_sites_in(problem, order))
     except InfeasibleError:
         return Solved(None)
     return Solved(plan.layout.counts[:, np.argsort(order)], plan.status == "optimal")
+
+
+def _plan(model: SitingModel, problem: Problem) -> Plan:
+    small = problem.zone_count * max(len(problem.classes), 1) <= _MOST_ZONES_FOR_PROOF
+    wants_proof = model.method == "exact" or (model.method == "auto" and small)
+    if isinstance(model, AvailabilityModel) and not wants_proof:
+        layout = model.quick_layout(problem, rounds=_SEARCH_ROUNDS)
+        if layout is not None:
+            plan = model.plan_for(problem, layout)
+            plan.check()
+            return plan
+    return model.solve(problem)
 
 
 def value_layouts(draws: Draws, task: tuple[int, range, Ints]) -> Floats:

@@ -125,6 +125,9 @@ class MonteCarloResult:
                 f"{name.replace('_', ' '):<16} {share.mean:.1%} ({share.low:.1%} to "
                 f"{share.high:.1%}){'' if scored.feasible else ', not feasible'}: {stations}"
             )
+        lines.append(
+            "These shares compare the plans. For the share of calls in time, simulate one."
+        )
         return "\n".join(lines)
 
     def _stations(self, layout: Layout) -> list[dict[str, Any]]:

@@ -17,6 +17,8 @@ from emsgeo.problem import Problem
 from emsgeo.service import Service
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.multicover import Cover, Tier, most_cover, reach_matrix
+from emsgeo.solvers.placement import Placement
+from emsgeo.solvers.placement_search import search
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,13 +112,24 @@ class AvailabilityModel(ReliabilityModel):
             find_violations=self.violations,
         )
 
-    def _solve(self, problem: Problem) -> Plan:
+    def quick_layout(self, problem: Problem, *, rounds: int) -> Layout | None:
+        """What a short search finds, with no bound; None if it finds nothing feasible."""
         deadline = Deadline.after(self.time_limit_seconds)
+        cover, placement = self._task(problem)
+        cover = cover.within_means(placement)
+        enough = cover.total * (1 - 1e-9)
+        counts = search(cover, placement, deadline, seed=self.seed, rounds=rounds, enough=enough)
+        return None if counts is None else Layout(tuple(self.fleet or ()), counts)
+
+    def _task(self, problem: Problem) -> tuple[Cover, Placement]:
         cover, fleet = self.cover(problem), np.array(list((self.fleet or {}).values()))
         vehicles = int(fleet.sum())
         best = cover.zone_coverage(np.minimum.outer(fleet, self._room(problem, vehicles)))
-        placement = self._placement(problem, vehicles, best)
-        placed = most_cover(cover, placement, deadline, **self._effort)
+        return cover, self._placement(problem, vehicles, best)
+
+    def _solve(self, problem: Problem) -> Plan:
+        deadline = Deadline.after(self.time_limit_seconds)
+        placed = most_cover(*self._task(problem), deadline, **self._effort)
         plan = self.plan_for(problem, self._layout(problem, placed))
         if not plan.objective:
             warn(

@@ -28,7 +28,7 @@ class _Record(BaseModel):
 class Dropped(_Record):
     """Rows of the log that were left out of something, and why."""
 
-    left_out_of: str  # "everything", "calls", "zones", "delay", "busy time" or "travel"
+    left_out_of: str  # such as "everything", "calls", "busy time" or "travel"
     reason: str
     rows: int
 

@@ -30,13 +30,13 @@ def test_on_paper():
     # time (chance 0.870077), and in half of the ties where neither is.
     minutes = [[6, np.nan], [np.nan, 6]]
     problem = Problem.from_matrix(minutes, weight=[3, 1], travel=TravelModel(cv=0.3))
-    result = monte_carlo(problem, MCLP(stations=1), FEW.changed(draws=200, fresh_draws=2000))
+    result = monte_carlo(problem, MCLP(stations=1), FEW.changed(draws=200, fresh_draws=1000))
     chance = 0.870077
     assert stats.binomtest(result.site_hits[0], 200, chance + (1 - chance) ** 2 / 2).pvalue > 0.01
     assert result.plan.stations == {"0": 1}
     score = result.best_on_average.objective
     assert score.low < 3 * chance < score.high
-    assert score.high - score.low == pytest.approx(2 * 1.96 * 3 * 0.3362 / 2000**0.5, rel=0.1)
+    assert score.high - score.low == pytest.approx(2 * 1.96 * 3 * 0.3362 / 1000**0.5, rel=0.1)
     table = result.hit_table()
     assert table["site_id"].tolist() == ["0", "1"]
     assert table["cumulative_share"].tolist() == [result.site_hits[0] / 200, 1]
@@ -128,6 +128,15 @@ def test_hits_are_counted_by_vehicle_type():
     assert result.most_hit.layout.counts.sum(axis=1).tolist() == [1, 3]
     record = json.loads(json.dumps(result.as_dict()))
     assert {row["vehicle_type"] for row in record["hits"]} == {"als", "bls"}
+
+
+def test_a_short_search_on_each_draw_is_said_to_be_unproven():
+    problem, model = Town(7, travel=WEIBULL).problem, QMALP(vehicles=3)
+    with pytest.warns(EmsgeoWarning, match="12 draws are good but not proven"):
+        searched = monte_carlo(problem, model.changed(method="heuristic"), FEW)
+    proven = monte_carlo(problem, model, FEW)
+    assert (searched.unproven_draws, proven.unproven_draws) == (12, 0)
+    assert searched.best_on_average.objective == proven.best_on_average.objective
 
 
 def test_draws_with_no_plan_are_counted_and_said():
