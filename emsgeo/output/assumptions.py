@@ -1,8 +1,9 @@
 """A study's settings, in sentences."""
 
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.base import Model
 from emsgeo.output.words import counted, joined, number, percent
 from emsgeo.plan import Plan
@@ -43,10 +44,16 @@ def assumptions_of(
 
 def rules_of(plan: Plan) -> list[tuple[str, str]]:
     """The model and the limits it was given, under their names in the study file."""
+    fields = model_class(plan.model).model_fields if plan.model in REGISTRY else {}
+    tuning = set(Model.model_fields)
+    for name, field in fields.items():
+        extra: Any = field.json_schema_extra
+        if extra["advanced"] and plan.settings.get(name) == field.default:
+            tuning.add(name)
     given = [
         f"{name} = {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
         for name, value in plan.settings.items()
-        if name not in Model.model_fields and value not in (None, [], {})
+        if name not in tuning and value not in (None, [], {})
     ]
     return [("Model", f"{plan.model}, with {joined(given, most=20)}.")] if given else []
 

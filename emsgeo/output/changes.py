@@ -26,7 +26,11 @@ class _Measure:
 
     def in_words(self) -> tuple[str, str, str, str]:
         change = MISSING
-        if self.today is not None and self.plan is not None:
+        if (
+            self.today is not None
+            and self.plan is not None
+            and not np.isnan(self.today + self.plan)
+        ):
             difference = self.plan - self.today
             decimals = int(self.format[-2])
             change = points(difference) if "%" in self.format else signed(difference, decimals)
@@ -81,7 +85,7 @@ def gains_and_losses(findings: Findings, scene: Scene | None, unit: str | None) 
     yield (
         f"A place gains or loses when its chance of arrival {verdict.within(findings)} moves by "
         f"{100 * NOTICEABLE_CHANGE:g} points or more. This counts where the stations stand, and "
-        "not how often their vehicles are busy."
+        f"not how often their vehicles are busy.{_when_busy(findings)}"
     )
     if scene:
         yield picture_of(findings, scene, "change", "Where the plan is better or worse than today")
@@ -126,12 +130,22 @@ def one_more_station(findings: Findings, larger: Plan) -> Iterator[Part]:
     yield f"{text}."
 
 
+def _when_busy(findings: Findings) -> str:
+    """Well-placed stations are no gain if their vehicles are always out."""
+    own, today = findings.fleet_simulation, findings.today_simulation
+    if own and own.on_time is None:
+        return " The plan is overloaded, so nobody can count on these gains."
+    if own and today and (today.on_time or 0) > own.intervals["on_time"][1]:
+        return " Allowing for that, the plan reaches fewer calls in time than today's layout does."
+    return ""
+
+
 def _station_changes(findings: Findings, rows: pd.DataFrame) -> list[str]:
     sentences = []
     for status, verb in (("new", "opens"), ("closed", "closes")):
         names = rows.loc[rows["status"] == status, "label"].tolist()
         if names:
-            sentences.append(f"{verb} {counted(len(names), 'station')}: {joined(names, most=8)}.")
+            sentences.append(f"{verb} {counted(len(names), 'station')}: {joined(names, most=12)}.")
     kept = rows[rows["status"] == "kept"]
     if sentences:
         keeps = f"keeps {len(kept) or 'none'} of today's {(rows['status'] != 'new').sum()} stations"
@@ -143,19 +157,23 @@ def _station_changes(findings: Findings, rows: pd.DataFrame) -> list[str]:
         counts = [
             f"{row.label} ({row.today_vehicles} to {row.vehicles})" for row in moved.itertuples()
         ]
-        sentences.append(f"changes the number of vehicles at {joined(counts, most=8)}.")
+        sentences.append(f"changes the number of vehicles at {joined(counts, most=12)}.")
     return [f"{'It' if number else 'The plan'} {text}" for number, text in enumerate(sentences)]
 
 
 def _measures(findings: Findings, before: Plan) -> Iterator[_Measure]:
-    both = (before, findings.after)
-    yield _Measure("Stations", *(len(plan.layout.stations) for plan in both), format=",.0f")
+    old, new = before.layout, findings.plan.layout
+    yield _Measure("Stations", len(old.stations), len(new.stations), ",.0f")
     if findings.plan.sizes_fleet:
-        yield _Measure("Vehicles", *(plan.layout.vehicles.sum() for plan in both), format=",.0f")
-    cost = findings.plan.problem.site_cost
-    if cost is not None:
-        costs = (cost[plan.layout.stations].sum() for plan in both)
-        yield _Measure("Cost of the sites", *costs, format=",.0f" if cost.max() >= 100 else ",.1f")
+        yield _Measure("Vehicles", old.vehicles.sum(), new.vehicles.sum(), ",.0f")
+        for kind in dict.fromkeys(new.types + old.types) if old.typed and new.typed else ():
+            had, has = (own.counts[np.array(own.types) == kind].sum() for own in (old, new))
+            yield _Measure(f"Vehicles ({kind})", had, has, ",.0f")
+    if (cost := findings.plan.problem.site_cost) is not None:
+        spec = ",.0f" if cost.max() >= 100 else ",.1f"
+        yield _Measure(
+            "Cost of the sites", cost[old.stations].sum(), cost[new.stations].sum(), spec
+        )
     if simulation := findings.simulated:
         lost = simulation.settings.when_all_busy == "lost"
         for name, figure, spec in (
@@ -167,6 +185,11 @@ def _measures(findings: Findings, before: Plan) -> Iterator[_Measure]:
         ):
             today = getattr(findings.simulated_today, figure, None)
             yield _Measure(name, today, getattr(simulation, figure), spec)
+        earlier = findings.simulated_today.by_class if findings.simulated_today else None
+        if classes := simulation.by_class:
+            for rank, name in enumerate(classes.names):
+                today = earlier.on_time[rank] if earlier else None
+                yield _Measure(f"Calls in time ({name})", today, classes.on_time[rank], ".1%")
     reach = f"In reach {verdict.within(findings)} if a vehicle is free"
     yield _Measure(reach, before.objective, findings.after.objective, ".1%")
 

@@ -98,7 +98,7 @@ def _lines(axes: Axes, chart: LineChart) -> None:
         _format(axes.xaxis, percent=False)
     if chart.percent:
         bottom, top = axes.get_ylim()
-        axes.set_ylim(max(bottom, 0), min(top, 1))
+        axes.set_ylim(max(bottom, 0), 1 if bottom <= 0 else min(top, 1))
     _format(axes.yaxis, chart.percent)
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     axes.spines["left"].set_visible(False)
@@ -117,11 +117,17 @@ def _bars(axes: Axes, chart: BarChart) -> None:
             ends = np.fmax(values, _floats(series.high))
         for row, value, end in zip(rows, values, np.fmax(ends, 0), strict=True):
             text = shown(value, ".1%" if chart.percent else "")
-            place = {"xytext": (4, 0), "textcoords": "offset points", "va": "center_baseline"}
-            axes.annotate(text, (end, row), fontsize=9, **place)
+            axes.annotate(
+                text,
+                (end, row),
+                (4, 0),
+                textcoords="offset points",
+                va="center_baseline",
+                fontsize=9,
+            )
     axes.set_yticks(range(len(chart.labels)), [clipped(label, 24) for label in chart.labels])
     axes.tick_params(axis="y", labelcolor=INK)
-    axes.set_ylim(len(chart.labels) - 0.5, -0.5)
+    axes.set_ylim(max(len(chart.labels), 1) - 0.5, -0.5)
     _mark(axes, chart.marks, upright=True)
     axes.margins(x=0.14)
     if chart.percent:
@@ -141,8 +147,14 @@ def _bars_with_total(axes: Axes, chart: BarChart, total: Series) -> None:
     axes.grid(axis="y")
     _format(axes.yaxis, chart.percent)
     own = axes.twinx()
-    look = {"color": SERIES[1], "marker": "o", "markersize": 3.5, "clip_on": False}
-    own.plot(places, _floats(total.values), label=_legend_label(total), **look)
+    own.plot(
+        places,
+        _floats(total.values),
+        ".-",
+        color=SERIES[1],
+        label=_legend_label(total),
+        clip_on=False,
+    )
     own.set_ylim(0, 1)
     own.tick_params(axis="y", labelcolor=SERIES[1])
     _format(own.yaxis, percent=True)
@@ -151,13 +163,13 @@ def _bars_with_total(axes: Axes, chart: BarChart, total: Series) -> None:
 
 
 def _mark(axes: Axes, marks: Mapping[str, float], *, upright: bool) -> None:
-    for text, value in marks.items():
+    for level, (text, value) in enumerate(marks.items()):
         (axes.axvline if upright else axes.axhline)(value, color=INK, linewidth=1, linestyle=":")
         axes.annotate(
             clipped(text, 40),
             (value, 0) if upright else (0, value),
             xycoords=("data", "axes fraction") if upright else ("axes fraction", "data"),
-            xytext=(4, 4),
+            xytext=(4, 4 + 12 * level * upright),
             textcoords="offset points",
             fontsize=9,
         )

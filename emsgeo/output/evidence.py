@@ -101,6 +101,11 @@ def _simulated_check(findings: Findings) -> str:
 def _promise(plan: Plan) -> str:
     if plan.promised_share is None:
         return "The model promises no share of calls in time. "
+    if plan.users_travel:
+        return (
+            f"The model promises that {percent(plan.promised_share)} of demand has a station near "
+            "enough; it limits the wait there, but does not count it against the standard. "
+        )
     if plan.method == "given" and plan.model == "layout":
         return f"Travel times alone promise {percent(plan.promised_share)} in time. "
     return f"The model promises that {percent(plan.promised_share)} of demand is served in time. "

@@ -23,9 +23,10 @@ class Verbatim(MacroElement):
         super().__init__()
         self.texts = {"header": header, "html": html, "script": script}
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> str:
         for place, text in self.texts.items():
             getattr(self.get_root(), place).add_child(_Text(text), name=self.get_name())
+        return ""
 
 
 class _Text(Element):

@@ -53,7 +53,7 @@ def _png(scene: Scene, view: View, corner: Floats, size: Floats) -> bytes:
     zoom = _WIDTH / size[0]
     height = round(size[1] * zoom)
     # At 72 dots an inch a point is a pixel.
-    figure = Figure(figsize=(_WIDTH / 72, height / 72), dpi=72, facecolor=PAPER, layout="none")
+    figure = Figure(figsize=(_WIDTH / 72, height / 72), dpi=72, facecolor=PAPER)
     place = Affine2D().translate(*-corner).scale(zoom, -zoom).translate(0, height)
     colours = [*view.scale.colours, NO_VALUE]
 

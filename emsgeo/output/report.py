@@ -163,19 +163,16 @@ def _response_times(findings: Findings) -> tuple[LineChart, Table]:
 
 
 def _free_vehicle_curve(plan: Plan, minutes: np.ndarray) -> np.ndarray:
-    problem, served = plan.problem, np.flatnonzero(plan.assignment >= 0)
-    if not len(served):
-        return np.zeros(len(minutes))
-    # Zones with nearly the same travel time are taken together, which no eye could tell.
-    step = max(minutes[-1] / 1000, 1e-9)
-    own = np.where(len(served) > 2000, np.round(plan.zone_minutes / step) * step, plan.zone_minutes)
-    spread = problem.times.sd_minutes
-    if spread is None:
-        typical, group = np.unique(own[served], return_inverse=True)
-        share = np.bincount(group, problem.share[served])
-    else:
+    problem, served = plan.problem, plan.assignment >= 0
+    typical, spread = plan.zone_minutes[served], problem.times.sd_minutes
+    share: np.ndarray = problem.share[served]
+    if spread is not None:
         spread = problem.times.of_assignment(spread, plan.assignment, fill=np.nan)[served]
-        typical, share = plan.zone_minutes[served], problem.share[served]
+    elif len(typical) > 2000:
+        # Zones with nearly the same travel time are taken together, which no eye could tell.
+        step = minutes[-1] / 1000
+        typical, group = np.unique(np.round(typical / step) * step, return_inverse=True)
+        share = np.bincount(group, share)
     chances = (problem.travel.probability(typical, limit, spread) for limit in minutes[1:])
     return np.array([0.0, *(share @ chance for chance in chances)])
 

@@ -42,7 +42,7 @@ def station_rows(findings: Findings) -> pd.DataFrame:
     """The plan's stations, indexed by the site's position."""
     plan, problem, stations = findings.plan, findings.plan.problem, findings.plan.layout.stations
 
-    def summed(values: Floats) -> Floats:
+    def summed(values: Floats) -> np.ndarray:
         return np.bincount(plan.assignment + 1, values, problem.site_count + 1)[1:]
 
     columns: dict[str, Any] = {

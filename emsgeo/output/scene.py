@@ -98,7 +98,7 @@ def scene_of(findings: Findings) -> Scene:
         return to_pixels(np.asarray(lonlat), near_lon).round().astype(np.int64)
 
     rings = road_paths = None
-    rank = np.zeros(0, dtype=np.int64)
+    rank: Ints = np.zeros(0, dtype=np.int64)
     if (polygons := polygons_of(reported)) is not None:
         parts, zone = shapely.get_parts(polygons.to_crs(4326).to_numpy(), return_index=True)
         outlines, part = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
@@ -161,7 +161,7 @@ def _views(findings: Findings, rows: pd.DataFrame) -> list[View]:
 
     def reach(key: str, name: str, plan: Plan, column: str, roads: RoadReach | None) -> View:
         title = f"Chance of arrival {within(findings)}, if a vehicle is free"
-        poor = percent(share @ (plan.zone_probability < 0.5))
+        poor = percent(share[plan.zone_probability < 0.5].sum())
         return replace(
             view(key, name, title, CHANCE, rows[column]),
             road_class=CHANCE.classes(roads.probability) if roads else None,
@@ -174,7 +174,7 @@ def _views(findings: Findings, rows: pd.DataFrame) -> list[View]:
     if today := findings.before:
         views.insert(0, reach("today", "Today", today, "today_probability", before))
         title = f"Change in the chance of arrival {within(findings)}, in points"
-        gains, loses = (percent(share @ chosen) for chosen in findings.gains_and_losses)
+        gains, loses = (percent(share[chosen].sum()) for chosen in findings.gains_and_losses)
         change = after.probability - before.probability if after and before else None
         views.append(
             replace(

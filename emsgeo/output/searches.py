@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from emsgeo.evaluation.fleet.result import FleetResult
     from emsgeo.evaluation.montecarlo_result import DrawMean, MonteCarloResult
 
-_MOST_BARS = 20
+_MOST_BARS = 15
 _LAYOUT_NAMES = {
     "best_on_average": "Best on average (this plan)",
     "most_hit": "The sites chosen most often",

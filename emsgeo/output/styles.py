@@ -74,7 +74,7 @@ def _designs(name: str, layer: gpd.GeoDataFrame, sizes_fleet: bool) -> dict[str,
 
 
 def _stations(layer: gpd.GeoDataFrame, sizes_fleet: bool) -> dict[str, Any]:
-    size = 'min(12, 3 + 2 * sqrt("vehicles"))' if sizes_fleet else "4"
+    size = 'min(12, 1.6 + 3 * sqrt("vehicles"))' if sizes_fleet else "4"
     looks = {
         "open": ("Station", "circle", INK, _WHITE),
         "kept": ("Kept", "circle", INK, _WHITE),
@@ -104,7 +104,7 @@ def _graded(column: str, scale: Scale, kind: str) -> dict[str, Any]:
         if kind == "Point":
             return _marker("circle", colour, _WHITE, size=2, edge_width=0.1)
         edge = {"outline_color": _rgba(_WHITE, 0.8), "outline_width": 0.15}
-        return _Part("SimpleFill", {"color": _rgba(colour, 0.5), "style": "solid"} | edge)
+        return _Part("SimpleFill", {"color": _rgba(colour, 0.4), "style": "solid"} | edge)
 
     # QGIS gives a value on a break to the class below it; the map gives it to the one above.
     edges = [-1.0 if scale is CHANGE else 0.0, *(edge - 1e-12 for edge in scale.breaks), 1.000001]

@@ -6,7 +6,7 @@ from emsgeo.inputs.places import Demand
 from emsgeo.output.findings import Findings
 from emsgeo.output.parts import Headline
 from emsgeo.output.settings import OutputSettings
-from emsgeo.output.words import counted, number, percent, points
+from emsgeo.output.words import counted, number, percent, points, shown
 from emsgeo.plan import Plan
 
 _PEOPLE_COLUMNS = {"population", "pop", "people", "inhabitants", "residents"}
@@ -42,7 +42,7 @@ def within(findings: Findings) -> str:
 def on_time_words(findings: Findings) -> str:
     """What the simulation counts as on time, which may differ by class."""
     minutes = findings.simulation.standard_minutes if findings.simulation else None
-    return f"within {number(minutes)} minutes" if minutes else "within their class's standard"
+    return f"within {number(minutes)} minutes" if minutes else "in time"
 
 
 def resources(plan: Plan, *, vehicles: bool) -> str:
@@ -133,12 +133,7 @@ def cautions(findings: Findings) -> list[str]:
             "They do not tell classes of call or types of vehicle apart."
         )
     if plan.users_travel and simulation:
-        unassigned = float(plan.problem.share @ (plan.assignment < 0))
-        left = f" {percent(unassigned)} of demand has no station, and counts as late."
-        found.append(
-            "In this model each station serves only its own zones, with no help from its "
-            f"neighbours.{left if unassigned else ''}"
-        )
+        found.append(_separate_queues(findings))
     if plan.method != "given" and plan.status != "optimal" and not findings.montecarlo:
         room = ""
         if plan.gap and plan.gap >= 5e-5:
@@ -156,6 +151,19 @@ def cautions(findings: Findings) -> list[str]:
     return found
 
 
+def _separate_queues(findings: Findings) -> str:
+    plan, today = findings.plan, findings.today_simulation
+    text = "In this model each station serves only its own zones, with no help from neighbours."
+    if unassigned := float(plan.problem.share @ (plan.assignment < 0)):
+        text += f" {percent(unassigned)} of demand has no station, and counts as late."
+    if findings.before and today and not today.fixed_centres and today.on_time is not None:
+        text += (
+            " Today's layout, run so that the nearest free vehicle goes, reaches "
+            f"{percent(today.on_time)} in time."
+        )
+    return text
+
+
 def _unlike_today(findings: Findings, before: Plan) -> list[str]:
     plan, today = findings.plan, findings.simulated_today
     added = int(plan.layout.vehicles.sum() - before.layout.vehicles.sum())
@@ -170,7 +178,7 @@ def _unlike_today(findings: Findings, before: Plan) -> list[str]:
     text = f"The plan has {' and '.join(differences)} than today, so the two differ in cost."
     if today and added:
         travel = points(findings.after.objective - before.objective)
-        text += f" Leaving busy vehicles aside, the stations account for {travel}."
+        text += f" If vehicles were never busy, the change would be {travel}."
     return [text]
 
 
@@ -188,6 +196,13 @@ def _service_headlines(findings: Findings) -> list[Headline]:
     if today and today.on_time is not None:
         detail = f"simulated; today {percent(today.on_time)}"
     found = [Headline(percent(simulation.on_time), f"of calls {on_time_words(findings)}", detail)]
+    if simulation.by_class and len(simulation.by_class.names) > 1:
+        # A good overall share can hide a poor one for the calls that matter most.
+        detail = (
+            f"today {shown(today.by_class.on_time[0], '.1%')}" if today and today.by_class else ""
+        )
+        label = f"of {simulation.by_class.names[0]} calls in time"
+        return [*found, Headline(shown(simulation.by_class.on_time[0], ".1%"), label, detail)]
     if simulation.p90_response_minutes is None or not (today or findings.one_more):
         found.append(coverage)
     if simulation.p90_response_minutes is not None:

@@ -74,6 +74,7 @@ def map_of(findings: Findings, scene: Scene, settings: OutputSettings) -> folium
     notes = list(findings.notes)
     if findings.roads is not None and len(findings.roads) > MOST_LINKS:
         notes.append("The network is large, so its shortest streets are not drawn.")
+    hit_key = [("hit", "wider if chosen more often")] if data["hits"] else []
     switches = {
         "zones": ("Zones", True),
         "roads": ("Roads", True) if scene.roads else None,
@@ -91,23 +92,24 @@ def map_of(findings: Findings, scene: Scene, settings: OutputSettings) -> folium
         cautions=verdict.cautions(findings),
         notes=notes,
         warnings=findings.warnings,
-        views=[(view, pin_legend(findings, view.key)) for view in scene.views],
+        views=[(view, pin_legend(findings, view.key) + hit_key) for view in scene.views],
         sizes_fleet=findings.plan.sizes_fleet,
         switches={key: switch for key, switch in switches.items() if switch},
     )
-    return page.add_child(
+    page.add_child(
         Verbatim(
             header=rendered("map_head.html", title=title),
             html=panel,
             script=rendered("map.js", name=page.get_name(), data=data),
         )
     )
+    return page
 
 
 def _data(findings: Findings, scene: Scene, settings: OutputSettings) -> dict[str, Any]:
     unit = verdict.weight_unit(findings.reported_zones, settings)
     before, roads, rings, hits = findings.before, scene.roads, scene.rings, hit_rows(findings)
-    drawn = roads.owner if roads else []
+    drawn = roads.owner if roads else np.zeros(0, dtype=int)
     chosen = [] if hits is None else hits[hits["hits"] > 0].sort_values("hits").iterrows()
     return {
         "zoom": ZOOM,

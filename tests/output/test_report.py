@@ -15,6 +15,7 @@ from emsgeo.models import MCLP
 from emsgeo.output.layers import result_layers
 from emsgeo.output.results import write_results
 from emsgeo.plan import Plan
+from emsgeo.service import CallClass
 from emsgeo.travel.model import TravelModel
 from tests.output import town
 from tests.output.reading import charts, report, said
@@ -105,6 +106,25 @@ def test_separate_queues_are_not_compared_with_stations_that_help_each_other():
     found = town.simulated(with_plan(town.findings(), users_travel=True))
     assert "today" not in report(found).answer
     assert "not simulated under the same rules" in said(found)
+    assert f"reaches {found.today_simulation.on_time:.1%} in time" in report(found).cautions[-1]
+
+
+def test_better_sites_with_too_few_vehicles_are_not_sold_as_a_gain():
+    posing = {"today": Layout.of([0, 6, 0, 0]), "calls_per_hour": 3.0}
+    found = town.simulated(town.findings(vehicles=(0, 1, 0, 1), posing=posing))
+    assert "down from" in report(found).answer
+    assert "400 people gain" in said(found)
+    assert "the plan reaches fewer calls in time than today's layout does" in said(found)
+
+
+def test_the_most_urgent_class_is_not_hidden_in_the_average():
+    red = CallClass(name="red", share=0.2, standard_minutes=0.5)
+    found = town.findings(posing={"classes": (red, CallClass(name="green", share=0.8))})
+    found = town.simulated(found)
+    headline = report(found).headlines[1]
+    assert headline.label == "of red calls in time"
+    assert headline.value == f"{found.simulation.by_class.on_time[0]:.1%}"
+    assert "do not tell classes of call or types of vehicle apart" in said(found)
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,15 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+from hypothesis import given
+from hypothesis import strategies as st
 
 from emsgeo.errors import InputError
 from emsgeo.output.palette import CHANCE, CHANGE
+from emsgeo.output.popups import zone_popups
+from emsgeo.output.rows import zone_rows
 from emsgeo.output.webmap import to_map
+from emsgeo.output.words import percent
 from tests.network.towns import lonlat
 from tests.output import town
 
@@ -206,3 +211,12 @@ def test_points_either_side_of_the_180th_meridian_stay_together(open_page, tmp_p
     assert page.evaluate(f"{THE_MAP}.getZoom()") > 12
     page.mouse.click(*on_screen(page, (180.01, -17)))
     assert page.inner_text(".popup h2") == "Zone 06075.10"
+
+
+@given(st.lists(st.floats(0, 1) | st.sampled_from([0.996, 0.9999, 1e-4]), min_size=4, max_size=4))
+def test_every_zone_gets_its_own_figure_in_its_pop_up(shares):
+    found = town.findings(posing={"today": None})
+    rows = zone_rows(found).assign(best_probability=shares)
+    chance = zone_popups(found, rows, None)["lead"][1]
+    expected = [percent(share, 0) for share in shares]
+    assert [chance["texts"][index] for index in chance["index"]] == expected
