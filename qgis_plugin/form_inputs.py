@@ -23,6 +23,7 @@ _LABELS = {
     "SITES_SOURCE": "Candidate sites",
     "SITES_VEHICLES": "Today's vehicles at each site",
     "SERVICE_STANDARD_MINUTES": "Time standard (minutes)",
+    "SERVICE_BUSY_MINUTES": "Time that a call keeps a vehicle busy (minutes)",
     "MODEL_NAME": "Model",
     "MODEL_STATIONS": "Number of stations",
     "MODEL_VEHICLES": "Number of vehicles",
@@ -58,7 +59,7 @@ _HINTS = {
 
 
 def section_inputs(section: str, settings: type[Parameters]) -> list[Entry]:
-    entries = []
+    entries: list[Entry] = []
     for key, field in settings.model_fields.items():
         if key != "layer":  # It comes with the layer that the user picks.
             entries += _field_inputs(section, key, field)
@@ -124,9 +125,9 @@ def _field_inputs(section: str, key: str, field: FieldInfo) -> Iterator[Entry]:
     tables = [one for one in types if get_origin(one) is dict] if len(types) > 1 else []
     plain = [one for one in types if one not in tables]
 
-    entry = {"name": name, "label": _LABELS.get(name, words(key)), **common}
+    entry: Entry = {"name": name, "label": _LABELS.get(name, words(key)), **common}
     entry |= _widget(name, section, key, extra.get("kind"), plain)
-    entry["advanced"] = bool(extra.get("advanced"))
+    entry["advanced"] = bool(extra.get("advanced")) or name == "MODEL_MAX_VEHICLES_PER_STATION"
     if field.is_required() and not tables:
         entry["required"] = True
     elif not field.is_required():

@@ -61,5 +61,5 @@ SAMPLE = [
         by_default=False,
     ),
     layer("roads", "Sample roads", "lines", "roads.shp", look={"as": "roads"}),
-    layer("zones", "Sample zones", "shapes", "zones.shp", look={"as": "zones", "by": "population"}),
+    layer("zones", "Sample zones", "polygons", "zones.shp", look={"as": "outlines"}),
 ]

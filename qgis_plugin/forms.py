@@ -34,6 +34,7 @@ _MAIN = (
     "SITES_SOURCE",
     "SITES_VEHICLES",
     "SERVICE_STANDARD_MINUTES",
+    "SERVICE_BUSY_MINUTES",
 )
 _MODEL_CHOICE = ("MODEL_NAME", "MODEL_STATIONS", "MODEL_VEHICLES")
 
@@ -252,7 +253,8 @@ def _studies(models: Sequence[type[Model]]) -> list[Entry]:
             main=[*_MAIN, *(_MODEL_CHOICE if among else ())],
             own=_section(name) if name in SECTIONS else [],
             extra=_any_of(among) if among else [_CLASSES],
-            results=outputs or [results.table("table", title, f"{name}.csv"), results.REPORT],
+            results=outputs
+            or [results.table("table", title, f"tables/{name}.csv"), results.REPORT],
         )
 
     return [
@@ -335,7 +337,7 @@ def _sample() -> Entry:
         "group": "start",
         "help": [
             "Adds the roads, zones and candidate sites of Coquimbo and La Serena, Chile.",
-            "Try them in the goal program, with population as the weight, 4 calls per hour, "
+            "Try them in the goal program, with population as the weight, 4.5 calls per hour, "
             "ambulances as today's vehicles and 8 stations.",
             "Roads © OpenStreetMap contributors (ODbL); zones from AequilibraE. The sites, "
             "today's vehicles and the call rate are invented.",

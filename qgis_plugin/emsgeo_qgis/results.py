@@ -25,7 +25,7 @@ from qgis.core import (
 )
 
 from .engine.tables import CsvTable
-from .styling import Arrival
+from .styling import Arrival, Styles
 from .widgets import SHAPES, is_given
 
 if TYPE_CHECKING:
@@ -62,12 +62,14 @@ class Delivery:
         self._arrival = Arrival()
         self._copies: dict[Path, Path] = {}
 
-    def deliver(self, entries: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    def deliver(self, entries: Sequence[dict[str, Any]]) -> None:
         """Layers are listed from the top of the map down."""
         ways = {"layer": self._layer, "file": self._file}
-        results = {entry["name"]: ways.get(entry["type"], self._value)(entry) for entry in entries}
+        for entry in entries:
+            value = ways.get(entry["type"], self._value)(entry)
+            if value is not None:
+                self._run.results[entry["name"]] = value
         self._run.feedback.setProgress(100)
-        return {name: value for name, value in results.items() if value is not None}
 
     def _value(self, entry: dict[str, Any]) -> Any:
         path = self._folder / entry["file"]
@@ -82,13 +84,13 @@ class Delivery:
 
     def _file(self, entry: dict[str, Any]) -> str | None:
         path = self._folder / entry["file"]
-        if not path.is_file():
+        if not (is_given(self._run, entry["name"]) and path.is_file()):
             return None
         wanted = self._run.read("FileOutput", entry["name"])
-        if wanted and Path(wanted).resolve() != path.resolve():
+        if Path(wanted).resolve() != path.resolve():
             Path(wanted).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, wanted)
-        return wanted or str(path)
+        return wanted
 
     def _layer(self, entry: dict[str, Any]) -> str | None:
         if not is_given(self._run, entry["name"]):
@@ -96,7 +98,7 @@ class Delivery:
         path = self._folder / entry.get("file", "")
         table = self._folder / entry.get("table", "")
         if path.is_file() and path.suffix != ".gpkg":
-            return self._copy_layer(entry, str(path), None)
+            return self._copy_layer(entry, str(path), [])
         if path.is_file():
             copy = self._own_copy(path)
             styles = _styles_by_layer(copy)
@@ -105,6 +107,8 @@ class Delivery:
                 return self._copy_layer(entry, uri, styles[entry["layer"]])
         elif table.is_file():
             return self._copy_table(entry, table)
+        if "file" not in entry:
+            raise QgsProcessingException(f"The engine did not write {table}.")
         return None
 
     def _own_copy(self, path: Path) -> Path:
@@ -113,7 +117,7 @@ class Delivery:
             self._copies[path] = Path(shutil.copy(path, self._run.new_folder()))
         return self._copies[path]
 
-    def _copy_layer(self, entry: dict[str, Any], uri: str, style: str | None) -> str:
+    def _copy_layer(self, entry: dict[str, Any], uri: str, styles: Styles) -> str:
         layer = QgsVectorLayer(uri, "", "ogr", QgsVectorLayer.LayerOptions(False))
         if not layer.isValid():
             raise QgsProcessingException(f"QGIS cannot open {uri}.")
@@ -130,7 +134,7 @@ class Delivery:
                 yield feature
 
         layout = fields, layer.wkbType(), layer.crs()
-        return self._fill(entry, layout, features(), layer.featureCount(), style)
+        return self._fill(entry, layout, features(), layer.featureCount(), styles)
 
     def _copy_table(self, entry: dict[str, Any], path: Path) -> str:
         table = CsvTable.scan(path, lambda rows: self._run.count(rows, 0))
@@ -150,7 +154,7 @@ class Delivery:
                 yield feature
 
         layout = fields, QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
-        return self._fill(entry, layout, features(), table.count, None)
+        return self._fill(entry, layout, features(), table.count, [])
 
     def _fill(
         self,
@@ -158,7 +162,7 @@ class Delivery:
         layout: tuple[Any, Any, Any],
         features: Iterable[Any],
         total: int,
-        style: str | None,
+        styles: Styles,
     ) -> str:
         run, name = self._run, entry["name"]
         run.progress("Passing the layers to QGIS", 0.0)
@@ -173,15 +177,19 @@ class Delivery:
                 )
         if run.context.willLoadLayerOnCompletion(destination):
             details = run.context.layerToLoadOnCompletionDetails(destination)
-            self._arrival.expect(details, style, entry.get("look"), layout[0].names())
+            self._arrival.expect(details, styles, entry.get("look"), layout[0].names())
         return destination
 
 
-def _styles_by_layer(geopackage: Path) -> dict[str, str | None]:
-    """Every layer of the file, with its default style if it has one."""
+def _styles_by_layer(geopackage: Path) -> dict[str, Styles]:
+    """Every layer of the file, with its styles."""
     with closing(sqlite3.connect(str(geopackage))) as database:
-        found = dict(database.execute("SELECT table_name, NULL FROM gpkg_contents"))
+        found: dict[str, Styles] = {}
+        for (layer,) in database.execute("SELECT table_name FROM gpkg_contents"):
+            found[layer] = []
         if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'layer_styles'").fetchall():
-            styles = "SELECT f_table_name, styleQML FROM layer_styles WHERE useAsDefault"
-            found.update(row for row in database.execute(styles) if row[0] in found)
+            for layer, name, qml in database.execute(
+                "SELECT f_table_name, styleName, styleQML FROM layer_styles ORDER BY useAsDefault"
+            ):
+                found[layer].append((name, qml))
     return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from typing import Any, Sequence
+from typing import Any, List, Sequence, Tuple
 
 from qgis.core import (
     QgsClassificationQuantile,
@@ -20,6 +20,9 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
+# The name and the QML of each of a layer's styles, its default last.
+Styles = List[Tuple[str, str]]
+
 # QGIS calls a post-processor after the algorithm is gone, and only while Python still holds it.
 _waiting: deque[Any] = deque(maxlen=2000)
 
@@ -32,12 +35,12 @@ class Arrival:
         self._loaded: dict[int, str] = {}
 
     def expect(
-        self, details: Any, style: str | None, look: dict[str, str] | None, fields: Sequence[str]
+        self, details: Any, styles: Styles, look: dict[str, str] | None, fields: Sequence[str]
     ) -> None:
-        """`style` is the engine's QML; `look` describes a layer for which it has none."""
+        """`look` describes a layer for which the engine has no styles."""
         self._expected += 1
         details.layerSortKey = 100 - self._expected  # QGIS 3.32 and later stack by this.
-        _waiting.append(_Finisher(self, self._expected, style, look, fields))
+        _waiting.append(_Finisher(self, self._expected, styles, look, fields))
         details.setPostProcessor(_waiting[-1])
 
     def stack(self, rank: int, layer: Any, project: Any) -> None:
@@ -54,7 +57,9 @@ class Arrival:
         above = [place + 1 for other, place in places.items() if other < rank]
         below = [place for other, place in places.items() if other > rank]
         if max(above, default=0) > places[rank] or min(below, default=len(siblings)) < places[rank]:
-            group.insertChildNode(max(above) if above else min(below), node.clone())
+            moved = node.clone()
+            group.insertChildNode(max(above) if above else min(below), moved)
+            moved.setExpanded(True)
             group.removeChildNode(node)
 
 
@@ -63,20 +68,26 @@ class _Finisher(QgsProcessingLayerPostProcessorInterface):
         self,
         arrival: Arrival,
         rank: int,
-        style: str | None,
+        styles: Styles,
         look: dict[str, str] | None,
         fields: Sequence[str],
     ) -> None:
         super().__init__()
         self._arrival, self._rank = arrival, rank
-        self._style, self._look, self._fields = style, look, fields
+        self._styles, self._look, self._fields = styles, look, fields
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        if self._style:
+        # The others stay on offer under Styles, in the layer's menu.
+        manager = layer.styleManager()
+        for number, (name, qml) in enumerate(self._styles, 1):
             document = QDomDocument()
-            document.setContent(_with_shortened_names(self._style, self._fields, layer))
+            document.setContent(_with_shortened_names(qml, self._fields, layer))
             layer.importNamedStyle(document)
-        elif self._look:
+            if number < len(self._styles):
+                manager.addStyleFromLayer(name)
+            else:
+                manager.renameStyle(manager.currentStyle(), name)
+        if self._look and not self._styles:
             layer.setRenderer(_input_renderer(layer, self._look))
         layer.emitStyleChanged()
         layer.triggerRepaint()
@@ -97,7 +108,10 @@ def _input_renderer(layer: Any, look: dict[str, str]) -> Any:
     if look["as"] == "roads":
         line = QgsLineSymbol.createSimple({"color": "#8c8c8c", "width": "0.15"})
         return QgsSingleSymbolRenderer(line)
-    marker = {"color": look.get("colour", "#404040"), "outline_color": "white", "size": "2"}
+    if look["as"] == "outlines":  # Any fill would show through a plan's colours.
+        edge = {"style": "no", "outline_color": "#b0b0b0", "outline_width": "0.2"}
+        return QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(edge))
+    marker = {"color": look.get("colour", "#606060"), "outline_color": "white", "size": "1.6"}
     if look["as"] == "points":
         return QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker))
     renderer = QgsGraduatedSymbolRenderer(look["by"])

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessing,
     QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -89,6 +90,8 @@ def _parameter(entry: dict[str, Any]) -> Any:
 
 def is_given(run: Run, name: str) -> bool:
     value = run.values.get(name)
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        value = value.sink  # Batch mode wraps even a blank output in one.
     if isinstance(value, QgsProperty):
         value = value.value(run.context.expressionContext())[0]
     return not (is_null(value) or (isinstance(value, (str, list)) and not value))

@@ -39,6 +39,18 @@ class Desktop:
         self.profile = home / "profiles" / "default"
         self._requests, self._replies = requests, replies
 
+    @contextmanager
+    def engine_at(self, python):
+        """Make the plugin believe for a while that its engine is elsewhere, or nowhere."""
+        choice = self.profile / "emsgeo" / "python.txt"
+        kept = choice.rename(choice.with_suffix(".kept"))
+        if python:
+            choice.write_text(str(python))
+        try:
+            yield
+        finally:
+            kept.replace(choice)
+
     def __getattr__(self, name):
         if name.startswith("_"):
             raise AttributeError(name)

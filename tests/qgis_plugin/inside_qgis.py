@@ -3,6 +3,7 @@
 import json
 import os
 import traceback
+from pathlib import Path
 
 import processing
 import pyplugin_installer
@@ -76,6 +77,14 @@ def run(algorithm, values, cancel_when=None):
     return _press_run(dialog, cancel_when)
 
 
+def run_from_console(algorithm, values):
+    results = processing.run(algorithm, values)
+    return {
+        name: _describe(value) if isinstance(value, core.QgsVectorLayer) else value
+        for name, value in results.items()
+    }
+
+
 def run_model(steps):
     """Chain algorithms as the Model Designer does; [step, output] feeds one into the next."""
     model = core.QgsProcessingModelAlgorithm("chain", "tests")
@@ -98,7 +107,7 @@ def run_model(steps):
     return _press_run(processing.createAlgorithmDialog(model, {}), None)
 
 
-def run_batch(algorithm, rows):
+def run_batch(algorithm, rows, cancel_when=None):
     dialog = BatchAlgorithmDialog(registry.createAlgorithmById(algorithm), utils.iface.mainWindow())
     panel = dialog.mainWidget()
     panel.checkLoadLayersOnCompletion.setChecked(True)
@@ -113,7 +122,7 @@ def run_batch(algorithm, rows):
             else:
                 panel.wrappers[number][column].setParameterValue(value, context)
     before = set(project.mapLayers())
-    with _Watch() as watch:
+    with _Watch(each_beat=lambda: _cancel_if(cancel_when, dialog)) as watch:
         dialog.runAlgorithm()
     return _outcome(dialog, before, watch, ok=True, results={})
 
@@ -125,10 +134,10 @@ def press_toolbar_button():
 
 
 class _Watch:
-    """Counts the window's heartbeats, and dismisses whatever would wait for a person."""
+    """Dismisses whatever would wait for a person."""
 
     def __init__(self, close_dialogs=False, each_beat=lambda: None):
-        self.beats, self.windows = 0, []
+        self.windows = []
         self._close_dialogs, self._each_beat = close_dialogs, each_beat
         self._timer = QTimer()
         self._timer.timeout.connect(self._beat)
@@ -141,7 +150,6 @@ class _Watch:
         self._timer.stop()
 
     def _beat(self):
-        self.beats += 1
         self._each_beat()
         for window in QApplication.topLevelWidgets():
             if isinstance(window, QMessageBox) and window.isVisible():
@@ -160,16 +168,17 @@ def _value(value):
     return value
 
 
-def _press_run(dialog, cancel_when):
-    def cancel_in_time():
-        if cancel_when and os.path.exists(cancel_when):  # noqa: PTH110
-            dialog.cancelButton().click()
+def _cancel_if(signal, dialog):
+    if signal and Path(signal).exists():
+        dialog.cancelButton().click()
 
+
+def _press_run(dialog, cancel_when):
     before, ended = set(project.mapLayers()), {}
     loop = QEventLoop()
     dialog.algorithmFinished.connect(lambda ok, results: ended.update(ok=ok, results=results))
     dialog.show()
-    with _Watch(each_beat=cancel_in_time) as watch:
+    with _Watch(each_beat=lambda: _cancel_if(cancel_when, dialog)) as watch:
         dialog.runButton().click()
         while not dialog.runButton().isEnabled():
             QTimer.singleShot(50, loop.quit)
@@ -186,10 +195,16 @@ def _outcome(dialog, before, watch, ok, results):
         "ok": ok,
         "results": results,
         "log": "\n".join([*watch.windows, *refusals, log]),
-        "beats": watch.beats,
         "pages": [result.filename for result in resultsList.getResults()],
-        "layers": {layer.name(): _describe(layer) for layer in arrived if layer.id() not in before},
+        "layers": {_name(layer): _describe(layer) for layer in arrived if layer.id() not in before},
     }
+
+
+def _name(layer):
+    """Its name in the project, or its file's."""
+    return (
+        Path(layer.source().split("|")[0]).stem if layer.providerType() == "ogr" else layer.name()
+    )
 
 
 def _describe(layer):
@@ -199,6 +214,7 @@ def _describe(layer):
         "crs": layer.crs().authid(),
         "renderer": renderer.type() if renderer else None,
         "styled_by": sorted(renderer.usedAttributes(core.QgsRenderContext())) if renderer else [],
+        "styles": layer.styleManager().styles(),
         "labelled": layer.labelsEnabled(),
         "rows": [
             dict(zip(names, feature.attributes(), strict=True)) for feature in layer.getFeatures()

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from emsgeo.models import REGISTRY
+from tests.network.servers import replay_server
 from tests.qgis_plugin.town import POPULATION, SITE_IDS, ZONE_IDS
 
 pytestmark = pytest.mark.qgis
@@ -87,6 +88,7 @@ def test_goal_program_equals_the_command_line(run, study, engine, town, tmp_path
     assert list(layers) == ["Stations", "Closed stations", *graded]
     assert layers["Stations"]["labelled"] and "vehicles" in layers["Stations"]["styled_by"]
     assert all("probability" in layers[name]["styled_by"] for name in graded)
+    assert "Chance today" in layers["Zones reached in time"]["styles"]
     assert outcome["results"]["RESULT_MAP"] in outcome["pages"]
     assert "leaflet" in Path(outcome["results"]["RESULT_MAP"]).read_text().lower()
     assert "Solving goal" in outcome["log"]
@@ -127,7 +129,27 @@ def test_sample(run):
     outcome = run("sample")
     assert list(outcome["layers"]) == ["Sample sites", "Sample roads", "Sample zones"]
     assert sum(column(outcome, "Sample zones", "population")) == pytest.approx(451_834, abs=100)
-    assert outcome["layers"]["Sample zones"]["styled_by"] == ["population"]
+
+
+@pytest.mark.parametrize(
+    "area",
+    [{"NETWORK_PLACE": "Town"}, {"NETWORK_BBOX": "571600,572400,5539100,5540300 [EPSG:32632]"}],
+)
+def test_download_roads(run, area):
+    nodes = [{"type": "node", "id": n, "lon": 10, "lat": 50 + n / 100} for n in (0, 1)]
+    way = {"type": "way", "id": 1, "nodes": [0, 1], "tags": {"highway": "primary", "name": "Main"}}
+    outline = {"type": "Polygon", "coordinates": [[[10, 50], [10.01, 50], [10, 50.01], [10, 50]]]}
+    place = {"display_name": "Town", "importance": 1, "lat": "50", "lon": "10", "geojson": outline}
+    place["boundingbox"] = ["50", "50.01", "10", "10.01"]
+    answers = {"overpass": {"elements": [*nodes, way]}, "nominatim": [place]}
+    with replay_server(
+        **{k: json.dumps(answer).encode() for k, answer in answers.items()}
+    ) as server:
+        servers = {"NETWORK_OVERPASS_URL": server.url, "NETWORK_NOMINATIM_URL": server.url}
+        outcome = run("roads", **area, **servers, NETWORK_MARGIN_KM=0)
+    assert column(outcome, "Roads", "name") == ["Main"]
+    asked = server.requests[-1].fields["data"]
+    assert "50.01" in asked and "10.01" in asked
 
 
 def test_matrix_and_a_plan_made_from_it(run, places):
@@ -151,7 +173,7 @@ def test_matrix_and_a_plan_made_from_it(run, places):
     assert column(plan, "Stations", "site_id") == [best]
 
 
-def test_evaluate_and_compare_a_saved_plan(run, study, tmp_path):
+def test_evaluate_and_compare_a_saved_plan(desktop, run, study, tmp_path):
     study["SITES_VEHICLES"] = "ambulances"
     today = run("evaluate", **study)
     assert column(today, "Stations", "vehicles") == [2, 1, 1]
@@ -159,8 +181,10 @@ def test_evaluate_and_compare_a_saved_plan(run, study, tmp_path):
     fleet = run("fleet", **study, FLEET_VEHICLES=5, RESULT_FOLDER=tmp_path / "five")
     assert sum(column(fleet, "Stations", "vehicles")) == 5
 
-    both = run("compare", **study, COMPARE_PLANS=[fleet["results"]["PLAN"]])
-    shares = column(both, "Compare plans", "on_time")
+    # QGIS 3.22 lets only a person put files in a dialog's list.
+    study |= {"COMPARE_PLANS": [fleet["results"]["PLAN"]], "RESULT_TABLE": "TEMPORARY_OUTPUT"}
+    both = desktop.run_from_console(algorithm="emsgeo:compare", values=study)
+    shares = [row["on_time"] for row in both["RESULT_TABLE"]["rows"]]
     assert len(shares) == 2 and shares[0] == pytest.approx(today["results"]["ON_TIME"], abs=1e-4)
 
 

@@ -3,7 +3,8 @@
 import json
 import subprocess
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from pathlib import Path
 
 import geopandas as gpd
 import psutil
@@ -12,19 +13,6 @@ import pytest
 from emsgeo.models import REGISTRY
 
 pytestmark = pytest.mark.qgis
-
-
-@contextmanager
-def engine_at(desktop, python):
-    """Make the plugin believe for a while that its engine is elsewhere, or nowhere."""
-    choice = desktop.profile / "emsgeo" / "python.txt"
-    kept = choice.rename(choice.with_suffix(".kept"))
-    if python:
-        choice.write_text(str(python))
-    try:
-        yield
-    finally:
-        kept.replace(choice)
 
 
 def test_the_toolbox_is_whole_before_the_engine_is_set_up(bare_desktop):
@@ -38,7 +26,7 @@ def test_the_toolbox_is_whole_before_the_engine_is_set_up(bare_desktop):
 
 def test_the_toolbar_button_opens_the_goal_program(desktop):
     assert desktop.press_toolbar_button() == ["emsgeo:goal"]
-    with engine_at(desktop, None):
+    with desktop.engine_at(None):
         question, dialog = desktop.press_toolbar_button()
     assert "Set it up now?" in question and dialog == "emsgeo:goal"
 
@@ -48,7 +36,7 @@ def test_the_toolbar_button_opens_the_goal_program(desktop):
     [(None, "not set up yet"), ("/gone/python", "missing"), ("/usr/bin/python3", "no working")],
 )
 def test_a_missing_engine_names_the_remedy(desktop, study, python, cause):
-    with engine_at(desktop, python):
+    with desktop.engine_at(python):
         outcome = desktop.run(algorithm="emsgeo:goal", values=study)
     assert not outcome["ok"] and not outcome["layers"]
     assert cause in outcome["log"] and 'Run "Set up engine"' in outcome["log"]
@@ -112,7 +100,7 @@ def test_made_zones_and_sites_feed_a_plan_in_the_model_designer(desktop, places)
     assert made["RESULT_STATIONS"]["labelled"] and made["RESULT_ZONES"]["styled_by"] == ["weight"]
 
 
-def test_batch_mode_runs_each_row_and_keeps_the_window_alive(desktop, places, tmp_path):
+def test_batch_mode_runs_each_row(desktop, places, tmp_path):
     rows = [
         places | {"MODEL_STATIONS": count, "RESULT_STATIONS": tmp_path / f"plan{count}.gpkg"}
         for count in (1, 2)
@@ -123,27 +111,33 @@ def test_batch_mode_runs_each_row_and_keeps_the_window_alive(desktop, places, tm
     assert outcome["layers"]["plan2"]["labelled"]
 
 
-def test_qgis_process(desktop, town, tmp_path):
-    def qgis_process(*arguments):
-        done = subprocess.run(
-            ["/usr/bin/qgis_process", *arguments],
-            env=desktop.environment,
-            cwd=tmp_path,
-            capture_output=True,
-            text=True,
+def test_cancel_is_heard_in_batch_mode_which_runs_in_the_windows_thread(desktop, places, tmp_path):
+    stuck = tmp_path / "stuck"
+    stuck.write_text(f"#!/bin/sh\ntouch {tmp_path}/now\nsleep 60\n")
+    stuck.chmod(0o755)
+    row = places | {"RESULT_MATRIX": tmp_path / "matrix.gpkg"}
+    with desktop.engine_at(stuck):
+        outcome = desktop.run_batch(
+            algorithm="emsgeo:matrix", rows=[row], cancel_when=tmp_path / "now"
         )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+    assert "Cancelled." in outcome["log"]
 
-    qgis_process("plugins", "enable", "emsgeo_qgis")
-    answer = qgis_process(
-        *("run", "emsgeo:mclp", "--json", "--"),
+
+def test_without_a_desktop_and_with_text_for_values(desktop, town, tmp_path):
+    command = [
+        *("/usr/bin/python3", Path(__file__).with_name("headless.py"), "emsgeo:mclp"),
         f"NETWORK_SOURCE={town}/roads in Mercator.shp",
         f"DEMAND_SOURCE={town}/zones.geojson",
         f"SITES_SOURCE={town}/sites.csv",
-        *("SITES_ID=code", "MODEL_STATIONS=1", "MODEL_METHOD=exact", "MODEL_EXCLUDE_SITES=01; 02"),
-        *("RESULT_STATIONS=stations.gpkg", "RESULT_DEMAND=zones.gpkg"),
-    )
-    assert json.loads(answer)["results"]["STATUS"] == "optimal"
-    assert list(gpd.read_file(tmp_path / "stations.gpkg")["site_id"]) == ["03"]
+        *("SITES_ID=code", "MODEL_STATIONS=1", "MODEL_METHOD=exact", "MODEL_EXCLUDE_SITES=01; 03"),
+        *(
+            "STUDY_ONE_MORE_STATION=false",
+            "RESULT_STATIONS=stations.gpkg",
+            "RESULT_DEMAND=zones.gpkg",
+        ),
+    ]
+    done = subprocess.run(command, env=desktop.environment, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, (done.stdout + done.stderr).decode()
+    assert json.loads(done.stdout)["STATUS"] == "optimal"
+    assert set(gpd.read_file(tmp_path / "stations.gpkg")["site_id"]) < {"02", "04", "05"}
     assert len(gpd.read_file(tmp_path / "zones.gpkg")) == 9

@@ -5,6 +5,7 @@ import tomllib
 import geopandas as gpd
 import pytest
 
+import emsgeo
 from tests.qgis_plugin.town import POPULATION, ZONE_IDS
 
 pytestmark = pytest.mark.qgis
@@ -16,15 +17,17 @@ def minutes(outcome):
 
 
 @pytest.fixture
-def handed_over(desktop, places, tmp_path):
-    """The zones' file as the engine gets it. A bad setting spares the engine the work."""
+def handed_over(desktop, run, places, tmp_path):
+    """A layer's file as an engine gets it; this one does nothing with it, to save time."""
+    idle = tmp_path / "idle"
+    idle.write_text(f"#!/bin/sh\necho emsgeo {emsgeo.__version__}\n")
+    idle.chmod(0o755)
 
-    def hand_over(layer, **values):
-        values = places | {"DEMAND_SOURCE": layer, "NETWORK_OVERPASS_URL": "none"} | values
-        values["RESULT_STUDY"] = tmp_path / "study.toml"
-        outcome = desktop.run(algorithm="emsgeo:matrix", values=values)
-        assert "overpass_url" in outcome["log"]
-        return tmp_path / tomllib.loads((tmp_path / "study.toml").read_text())["demand"]["source"]
+    def hand_over(layer, section="demand", **values):
+        values |= {f"{section.upper()}_SOURCE": layer, "RESULT_STUDY": tmp_path / "study.toml"}
+        with desktop.engine_at(idle):
+            run("sites", **places | values)
+        return tmp_path / tomllib.loads((tmp_path / "study.toml").read_text())[section]["source"]
 
     return hand_over
 
@@ -46,6 +49,22 @@ def test_selections_filters_and_other_crss_give_the_same_times(desktop, run, pla
 
 def test_a_plain_file_goes_by_its_path(handed_over, places, town):
     assert handed_over(places["DEMAND_SOURCE"]) == town / "town.gpkg"
+
+
+def test_an_openstreetmap_layer_goes_as_its_whole_file(desktop, handed_over, tmp_path):
+    path = tmp_path / "town.osm"
+    path.write_text(
+        '<osm version="0.6"><node id="1" lon="9" lat="45"/><node id="2" lon="9.1" lat="45"/>'
+        '<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="primary"/></way></osm>'
+    )
+    layer = desktop.add_layer(name="lines", uri=f"{path}|layername=lines")
+    assert handed_over(layer, "network") == path
+
+
+def test_a_population_raster_goes_by_its_path(handed_over, tmp_path):
+    path = tmp_path / "people.asc"
+    path.write_text("ncols 2\nnrows 1\nxllcorner 9\nyllcorner 45\ncellsize 0.01\n5 7\n")
+    assert handed_over(None, DEMAND_RASTER=path, DEMAND_ID=None, DEMAND_WEIGHT=None) == path
 
 
 def test_the_key_of_a_geopackage_can_be_the_id(handed_over, places):

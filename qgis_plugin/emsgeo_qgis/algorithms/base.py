@@ -23,6 +23,7 @@ class Run(Listener):
         self.values = values
         self.context = context
         self.feedback = feedback
+        self.results: dict[str, Any] = {}
         self._stage = ""
 
     def read(self, kind: str, name: str) -> Any:
@@ -65,12 +66,15 @@ class Algorithm(QgsProcessingAlgorithm):
 
     form: dict[str, Any]
 
-    def work(self, run: Run) -> dict[str, Any]:
+    def work(self, run: Run) -> None:
+        """Do the work, and fill `run.results`."""
         raise NotImplementedError
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict:
+        run = Run(self, parameters, context, feedback)
         try:
-            return self.work(Run(self, parameters, context, feedback))
+            self.work(run)
+            return run.results
         except Cancelled:
             feedback.pushInfo("Cancelled.")
             return {}

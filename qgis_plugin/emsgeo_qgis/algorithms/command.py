@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
-from qgis.core import QgsProcessingOutputString, QgsProcessingParameterFolderDestination
+from qgis.core import QgsProcessingParameterFolderDestination
 
 from .. import bundle
 from ..engine.commands import CommandRefused, run_command
@@ -28,9 +27,8 @@ class CommandAlgorithm(Algorithm):
             )
             folder.setHelp("Name a folder to keep the result, for instance to compare it later.")
             self.addParameter(folder)
-        self.addOutput(QgsProcessingOutputString("SUMMARY", "Summary"))
 
-    def work(self, run: Run) -> dict[str, Any]:
+    def work(self, run: Run) -> None:
         python = bundle.installation().python(run)
         arguments = self.arguments(run)
         named = "" if "out" in self.form else run.read("FileOutput", "RESULT_FOLDER")
@@ -48,9 +46,8 @@ class CommandAlgorithm(Algorithm):
             summary = refusal.summary
             run.feedback.reportError(str(refusal))
 
-        results = Delivery(run, folder).deliver(self.form["results"])
+        Delivery(run, folder).deliver(self.form["results"])
         if "out" not in self.form:
-            results["RESULT_FOLDER"] = str(folder)
+            run.results["RESULT_FOLDER"] = str(folder)
         # The log folds runs of plain spaces, which would ruin the tables.
         run.feedback.pushConsoleInfo(summary.replace("  ", "\u00a0\u00a0"))
-        return {**results, "SUMMARY": summary}

@@ -35,11 +35,6 @@ class FromForm(CommandAlgorithm):
         study.setHelp("Saves these settings and layers as a study, to run again or to script.")
         self.addParameter(study)
 
-    def work(self, run: Run) -> dict[str, Any]:
-        self._saved: dict[str, str] = {}
-        results = super().work(run)
-        return {**results, **self._saved}
-
     def arguments(self, run: Run) -> list[str | Path]:
         folder = run.new_folder()
         study = self._study(run, folder)
@@ -48,7 +43,7 @@ class FromForm(CommandAlgorithm):
         kept = run.read("FileOutput", "RESULT_STUDY")
         if kept:
             _save(study, folder, Path(kept).absolute(), self.form["command"])
-            self._saved["RESULT_STUDY"] = kept
+            run.results["RESULT_STUDY"] = kept
         return [self.form["command"], path]
 
     def _study(self, run: Run, folder: Path) -> dict[str, Any]:

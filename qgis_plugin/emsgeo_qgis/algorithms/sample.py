@@ -17,5 +17,5 @@ class LoadSample(Algorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         add_results(self, self.form["results"])
 
-    def work(self, run: Run) -> dict[str, Any]:
-        return Delivery(run, bundle.SAMPLE).deliver(self.form["results"])
+    def work(self, run: Run) -> None:
+        Delivery(run, bundle.SAMPLE).deliver(self.form["results"])

@@ -11,7 +11,7 @@ from .. import bundle
 from ..widgets import add_inputs
 from .base import Algorithm, Run
 
-_FORM = {
+_FORM: dict[str, Any] = {
     "id": "setup",
     "title": "Set up engine",
     "group": "start",
@@ -57,7 +57,7 @@ class SetUpEngine(Algorithm):
         add_inputs(self, self.form["inputs"])
         self.addOutput(QgsProcessingOutputFile("PYTHON", "The engine's Python"))
 
-    def work(self, run: Run) -> dict[str, Any]:
+    def work(self, run: Run) -> None:
         installation = bundle.installation()
         existing, base = _path(run, "EXISTING_PYTHON"), _path(run, "BASE_PYTHON")
         if existing:
@@ -66,7 +66,7 @@ class SetUpEngine(Algorithm):
             extras = ["raster", "cluster"] if run.read("Boolean", "CLUSTER") else ["raster"]
             python = installation.install(bundle.ENGINE_SOURCE, extras, base, run)
         run.progress(f"emsgeo {installation.version} is ready.", 1.0)
-        return {"PYTHON": str(python)}
+        run.results["PYTHON"] = str(python)
 
 
 def _path(run: Run, name: str) -> Path | None:

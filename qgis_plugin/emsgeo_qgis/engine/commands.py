@@ -34,7 +34,7 @@ def run_command(python: Path, arguments: Sequence[str | Path], listener: Listene
         return summary
     if errors:
         raise CommandRefused("\n".join(errors), summary)
-    last_words = "\n".join(other_lines[-12:])
+    last_words = "".join(other_lines[-1:])  # The rest is in the log already.
     if "ImportError" in last_words or "ModuleNotFoundError" in last_words:
         raise EngineError(f"The emsgeo engine is broken:\n{last_words}\n{SET_UP}")
     raise EngineError(

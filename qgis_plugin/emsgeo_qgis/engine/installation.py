@@ -70,12 +70,13 @@ class Installation:
             )
 
         _pip_install(python, f"{source}[{','.join(extras)}]", listener)
-        listener.progress("Checking the engine", 0.9)
-        loaded = run_python(python, ["-c", "import geopandas, highspy, numba, pyogrio"], listener)
-        fault = loaded.last_words() if loaded.code else self._fault(python, listener)
+        # This proves the compiled packages, and spares the user's first plan the compiling.
+        listener.progress("Trying the engine on the sample city", 0.75)
+        trial = run_python(python, ["-m", "emsgeo", "demo", "--progress", "none"], listener)
+        fault = trial.last_words() if trial.code else self._fault(python, listener)
         if fault:
             raise EngineError(
-                f"The engine was installed with {base}, but does not start:\n{fault}\n"
+                f"The engine was installed with {base}, but does not work:\n{fault}\n"
                 f"{pythons.how_to_get_one()}, and name it under Advanced."
             )
         self._choice.write_text(str(python), encoding="utf-8")
@@ -118,10 +119,10 @@ def _pip_install(python: Path, requirement: str, listener: Listener) -> None:
         nonlocal collected
         if line.startswith("Collecting"):
             collected += 1
-            listener.progress("Downloading packages", 0.1 + 0.5 * min(collected / _PACKAGES, 1))
+            listener.progress("Downloading packages", 0.1 + 0.4 * min(collected / _PACKAGES, 1))
             listener.detail(" ".join(line.split()[:2]))
         elif line.startswith("Installing collected"):
-            listener.progress("Installing packages", 0.65)
+            listener.progress("Installing packages", 0.55)
 
     listener.progress("Downloading packages", 0.1)
     options = ["--prefer-binary", "--no-compile", "--no-input", "--disable-pip-version-check"]

@@ -79,17 +79,19 @@ def _on_windows(on_path: list[Path], environment: Mapping[str, str], qgis: Path)
     yield qgis / "python.exe"
 
 
-def _registered(version: str) -> Iterator[Path]:
+def _registered(version: str) -> list[Path]:
     """Interpreters in the Windows registry (PEP 514), since QGIS's launcher resets PATH."""
+    found: list[Path] = []
     if sys.platform == "win32":
         import winreg
 
         key_name = rf"Software\Python\PythonCore\{version}\InstallPath"
         for root in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
             try:
-                yield Path(winreg.QueryValue(root, key_name), "python.exe")
+                found.append(Path(winreg.QueryValue(root, key_name), "python.exe"))
             except OSError:
                 continue
+    return found
 
 
 def _on_unix(on_path: list[Path], environment: Mapping[str, str], qgis: Path) -> Iterator[Path]:
