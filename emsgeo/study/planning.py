@@ -11,7 +11,7 @@ from emsgeo.errors import EmsgeoError, collect_warnings, warn, warnings_about
 from emsgeo.evaluation.simulation import SimulationResult
 from emsgeo.models.base import Model
 from emsgeo.output.findings import Findings
-from emsgeo.plan import Plan
+from emsgeo.plan import OPTIMALITY_GAP, Plan
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.study import steps
 from emsgeo.study.outcome import Outcome
@@ -113,7 +113,10 @@ def _one_more(model: Model, plan: Plan, deadline: Deadline) -> Plan | None:
             larger = model.changed(**counts, time_limit_seconds=seconds).solve(plan.problem)
     except EmsgeoError:
         return None  # No site, budget or time is left for it; the plan itself stands.
-    return larger if len(larger.layout.stations) > len(plan.layout.stations) else None
+    gain = (larger.objective - plan.objective) * (1 if model.maximises else -1)
+    # With nothing left for the model to gain, the larger layout is any one of many ties.
+    tied = gain <= OPTIMALITY_GAP * abs(plan.objective)
+    return None if tied or len(larger.layout.stations) <= len(plan.layout.stations) else larger
 
 
 def _outcome(

@@ -8,7 +8,7 @@ from emsgeo.evaluation.fleet.settings import FleetSettings
 from emsgeo.evaluation.montecarlo_settings import MonteCarloSettings
 from emsgeo.evaluation.simulation.settings import SimulationSettings
 from emsgeo.inputs.call_settings import CalibrationSettings
-from emsgeo.inputs.settings import DemandSettings, SitesSettings
+from emsgeo.inputs.settings import DecimalMark, DemandSettings, SitesSettings
 from emsgeo.models.base import Model
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.output.settings import OutputSettings
@@ -53,6 +53,11 @@ class TravelSettings(TravelModel):
         "With a matrix, the minutes from zone to zone, for the models that need them.",
         kind="path",
         advanced=True,
+    )
+    layer: str | None = option(None, "The matrix's sheet, if it has several.", advanced=True)
+    encoding: str | None = option(None, "The matrix's text encoding.", advanced=True)
+    decimal: DecimalMark | None = option(
+        None, "The matrix's decimal mark, where 1,234 could mean either.", advanced=True
     )
 
     def travel_model(self) -> TravelModel:

@@ -143,6 +143,9 @@ def outcome_of(
         for key, column in {**own_columns, **_COLUMNS}.items()
         if key in rows and (rows[key].notna() & (rows[key].astype(str) != "")).any()
     }
+    for key in ("stations", "vehicles"):  # A sweep of one of these has it as its first column.
+        if key in columns and "value" in rows and rows[key].eq(rows["value"]).all():
+            del columns[key]
     flat = rows.copy()
     if "layout" in rows:
         flat["layout"] = [_in_words(layout) for layout in rows["layout"]]

@@ -194,8 +194,12 @@ class Workspace:
         return len(self.snapped(origins)) * len(self.zones) > FULL_MATRIX_PAIRS
 
     def _matrix(self, source: Path, origin_ids: tuple[str, ...]) -> TravelTimes:
-        key = (source, len(origin_ids), self._places_key)
-        matrix = self.once("travel", key, lambda: read_matrix(source, origin_ids, self.zones.ids))
+        options = self.study.travel.model_dump(include={"layer", "encoding", "decimal"})
+        matrix = self.once(
+            "travel",
+            (source, len(origin_ids), options, self._places_key),
+            lambda: read_matrix(source, origin_ids, self.zones.ids, **options),
+        )
         return own_times(matrix, self.study.travel)
 
     def _routed(self, origins: str, reach_minutes: float) -> TravelTimes:

@@ -19,6 +19,7 @@ def test_the_case_on_paper(matrix_study):
     assert vehicles(summary) == {"A": 2, "007": 2}
     assert (summary["format"], summary["model"], summary["status"]) == (1, "goal", "optimal")
     assert [summary[key] for key in ("objective", "bound", "gap")] == pytest.approx([1, 1, 0])
+    assert "one_more_station" not in summary  # There is nothing left to gain.
     assert summary["today"]["expected_coverage"] == pytest.approx(0.6)
     assert 0.9 < summary["simulation"]["on_time"] < 1
     assert {"network", "travel", "solve", "output"} <= set(summary["seconds"])
