@@ -3,8 +3,6 @@
 import math
 from typing import ClassVar
 
-import numpy as np
-
 from emsgeo.arrays import Bools, Floats
 from emsgeo.models.assigning import AssigningModel, refuse_unreached, within_standard
 from emsgeo.plan import Plan
@@ -27,8 +25,10 @@ class DistanceModel(AssigningModel):
 
     def _task(self, problem: Problem, needed: Bools) -> Task:
         rules, minutes, weight = self.site_rules(problem), problem.times.minutes, problem.weight
-        # Leaving the lightest zone out must cost more than any layout that serves them all.
-        penalty = math.ceil((minutes.max(initial=0) + 1) * weight.sum() / weight[weight > 0].min())
+        penalty = math.ceil(minutes.max(initial=0)) + 1
+        if lacks_routes(problem) or problem.site_capacity is not None:
+            # Leaving the lightest zone out must cost more than any layout that serves them all.
+            penalty *= math.ceil(weight.sum() / weight[weight > 0].min())
         pairs = RankedPairs.of(problem.times, -minutes, weight, unserved=-penalty)
         remedy = "Add a site that can reach them, or leave them out of the demand."
         refuse_unreached(problem, pairs, rules, needed, "by any route", remedy)
@@ -47,7 +47,9 @@ class DistanceModel(AssigningModel):
         if verdict is None:
             verdict, bound = covering.solve(task, covering.effort.deadline)
         if verdict is None:
-            apart = "a station with a route to every zone or island" if lacks_routes(task) else ""
+            apart = (
+                "a station with a route to every zone or island" if lacks_routes(problem) else ""
+            )
             raise self.no_plan(problem, proven=bound == math.inf, demands=apart)
         return verdict
 
@@ -55,5 +57,5 @@ class DistanceModel(AssigningModel):
         return 1.0 * within_standard(plan.problem, plan.assignment)
 
 
-def lacks_routes(task: Task) -> bool:
-    return bool((np.diff(task.pairs.start) < task.pairs.site_count).any())
+def lacks_routes(problem: Problem) -> bool:
+    return len(problem.times.zone) < problem.zone_count * problem.site_count

@@ -94,8 +94,8 @@ class LeastSpare:
         task, rules, visits = self._task, self._task.rules, 0
         while visits < _MOST_TIES_VISITED:
             stations = self.best.stations
-            free = Interchange(task.pairs, rules, stations).swap_changes()
-            free = free >= self._least_worth - self.best.worth
+            change = Interchange(task.pairs, rules, stations).swap_changes()
+            free = change >= self._least_worth - self.best.worth
             free &= (rules.may_open & ~rules.mask(stations))[:, None] & ~rules.must_open[stations]
             for site, slot in np.argwhere(free)[: _MOST_TIES_VISITED - visits]:
                 visits += 1
@@ -137,7 +137,7 @@ class LeastSpare:
         assert task.load is not None
         exact = AssignmentProgram(task, by_rank=True)
         program, sites = exact.program, np.arange(pairs.site_count)
-        most_load = np.bincount(pairs.site, task.load, pairs.site_count)
+        most_load = np.bincount(pairs.site, task.load, pairs.site_count).astype(float)
         if task.capacity is not None:
             most_load = np.minimum(most_load, task.capacity)
         most = vehicles_for(most_load, self._loss)[0]

@@ -30,7 +30,7 @@ class PCenter(DistanceModel):
         covering = Covering(problem.zone_count, self.effort())
         task = self._task(problem, np.ones(problem.zone_count, bool))
         best, bound = Center(task, covering, self._reaching_all(problem, task, covering)).solve()
-        assignment, minutes = task.zone_sites(best.taken), -task.pairs.value[best.taken]
+        assignment, minutes = problem.nearest_station(best.stations), -task.pairs.value[best.taken]
         covered = within_standard(problem, assignment)
         return self._sites_plan(
             problem,

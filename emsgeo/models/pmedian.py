@@ -34,7 +34,7 @@ class PMedian(DistanceModel):
     def _solve(self, problem: Problem) -> Plan:
         effort = self.effort()
         task = self._task(problem, problem.weight > 0)
-        if lacks_routes(task):
+        if lacks_routes(problem):
             covering = Covering(problem.zone_count, effort)
             self._reaching_all(problem, replace(task, floor=None), covering)
         elif site_capacity(problem) is None:
@@ -42,7 +42,10 @@ class PMedian(DistanceModel):
         task = with_capacities(problem, task)
         demands = "the sites' capacities, with zones kept whole" if task.directed else ""
         best, found = self._best(problem, task, effort, demands=demands)
-        assignment = packed_assignment(task, best) if task.directed else task.zone_sites(best.taken)
+        if task.directed:
+            assignment = packed_assignment(task, best)
+        else:
+            assignment = problem.nearest_station(best.stations)
         minutes = problem.times.of_assignment(problem.times.minutes, assignment, fill=0.0)
         total = float(problem.weight @ minutes)
         return self._sites_plan(

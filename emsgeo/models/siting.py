@@ -72,7 +72,7 @@ class SitingModel(Model):
             limits.append(float(self._moves_allowed - today.sum()))
         if self.budget is not None:
             cost = self._cost(problem)
-            typical = np.median(cost[cost > 0]) if cost.any() else 1.0
+            typical = float(np.median(cost[cost > 0])) if cost.any() else 1.0
             rows.append(cost / typical)
             limits.append(self.budget / typical)
         layouts = (self._positions(problem, ids).tolist() for ids in self.exclude_layouts)
@@ -127,7 +127,7 @@ class SitingModel(Model):
         together = "; ".join(limits)
         if proven:
             return InfeasibleError(f"No plan meets all of these: {together}. Relax one of them.")
-        remedy = 'Set method = "exact"' if self.method == "heuristic" else "Allow more time"
+        remedy = "Allow more time" + ("" if self.method == "exact" else ' with method = "exact"')
         return SolverError(
             f"No plan was found that meets all of these, though one may exist: {together}. "
             f"{remedy} (time_limit_seconds is {self.time_limit_seconds:g}), or relax one of them."

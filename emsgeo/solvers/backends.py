@@ -145,7 +145,8 @@ def _highs_from_pulp(matrices: Matrices) -> Any:
 def _highs_from_arrays(matrices: Matrices) -> Any:
     import highspy
 
-    highs, rows = highspy.Highs(), matrices.rows
+    highs: Any = highspy.Highs()
+    rows = matrices.rows
     highs.silent()
     status = highs.passModel(
         *(len(matrices.cost), len(matrices.row_lower), rows.nnz),

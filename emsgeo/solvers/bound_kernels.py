@@ -144,7 +144,7 @@ def tighten(
                 profit[np.uint32(site[above])] += w * (value[above] - u)
             level[zone] = u
             bound += w * u
-            work += np.int64(pair - first) + 10
+            work += int(np.int64(pair - first)) + 10
         profitable = 0
         for j in range(sites):
             profitable += profit[j] > 0

@@ -151,6 +151,6 @@ class Tree:
         crowded = len(waiting) * (level.nbytes + usage.nbytes + 1000) > _MOST_WAITING_BYTES
         priority = -math.inf if crowded else -self.incumbent.rounded(bound)
         multipliers = Multipliers(level, own.price, usage)
-        for child in ((opening, closing | site), (opening | site, closing)):
-            node = _Node(bound, *child, multipliers)
+        for opened, closed in ((opening, closing | site), (opening | site, closing)):
+            node = _Node(bound, opened, closed, multipliers)
             heapq.heappush(waiting, (priority, next(self._order), node))

@@ -44,19 +44,24 @@ class Center:
             self._high = int(np.searchsorted(self._radii, self._of(verdict)))
         return verdict is not None
 
+    def _search(self, position: int, steps: int) -> bool:
+        task = self._within(position)
+        # Swaps keep the number of stations, so where that is free each radius starts afresh.
+        start = self._stations if task.rules.fewest == task.rules.most else None
+        return self._take(self._covering.search(task, start, steps))
+
     def _bisect_by_search(self, steps: int) -> None:
         untried, deadline = self._low, self._effort.deadline.part(0.3)
         while untried < self._high and not deadline.passed:
             middle = (untried + self._high) // 2
-            if not self._take(self._covering.search(self._within(middle), self._stations, steps)):
+            if not self._search(middle, steps):
                 untried = middle + 1
 
     def _creep_down(self) -> None:
         steps = min(_LONG_SEARCH_STEPS, 5 * self._task.pairs.zone_count)
         deadline = self._effort.deadline.part(0.6 if self._effort.method == "heuristic" else 1)
         while self._low < self._high and not deadline.passed:
-            task = self._within(self._high - 1)
-            if not self._take(self._covering.search(task, self._stations, steps)):
+            if not self._search(self._high - 1, steps):
                 return
 
     def _bisect_by_program(self) -> None:

@@ -60,6 +60,8 @@ def fewest_packed(
     room = np.cumsum(np.sort(task.capacity[task.rules.may_open])[::-1]) * (1 + TOLERANCE)
     bound = max(bound, 1 + int(np.searchsorted(room, demand)))
     best = _packed_by_search(task, effort, cover.stations, bound) if cover else None
+    if best is None and effort.method == "heuristic":  # Slower, but better than no answer.
+        effort = replace(effort, method="auto")
     if (best and len(best.stations) <= bound) or not effort.affords_program(len(task.pairs.site)):
         return best, bound
     exact = AssignmentProgram(task)

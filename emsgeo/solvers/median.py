@@ -20,7 +20,7 @@ from emsgeo.solvers.repair import Repair
 from emsgeo.solvers.task import Effort, Found, Task, Verdict, better
 
 # With more pairs than this a proof may take long, so after a few seconds' work `auto` is content
-# with a small gap. Beyond the second size, that gap grows with the pairs.
+# with a small gap. Beyond the second size it does not wait, and that gap grows with the pairs.
 _LARGE_PAIRS, _HUGE_PAIRS = 500_000, 10_000_000
 _LARGE_SECONDS, _SMALL_GAP = 5.0, 1e-3
 _ROOT_ROUNDS = 12
@@ -112,16 +112,13 @@ class _Search:
         keeps_ties = ties and effort.method != "heuristic"
         self.incumbent = Incumbent(task.pairs, task.rules, accepts=accepts, keeps_ties=keeps_ties)
         self._random = np.random.default_rng(effort.seed)
+        self._huge = len(task.pairs.site) > _HUGE_PAIRS
         self._polished: set[bytes] = set()
 
     def run(self, start: Ints | None = None) -> Found:
         task, effort, incumbent = self.task, self.effort, self.incumbent
         start = greedy_stations(task.pairs, task.rules) if start is None else start
         layout = self._polish(start)
-        if incumbent.stations is None and task.unconstrained:
-            repair = Repair(task, effort.deadline.part(0.3), effort.work(0.05), effort.seed)
-            if mended := repair.search(layout.stations, enough=-math.inf):
-                layout = self._polish(mended.stations)
         self.tree = tree = Tree(incumbent, layout)
         self._bound_root()
         self._close_gap()
@@ -144,11 +141,17 @@ class _Search:
         return (bound - worth) / (abs(worth) or 1.0) if worth > -math.inf else math.inf
 
     def _polish(self, stations: Ints) -> Interchange:
+        """Offer the layout and the best that swaps make of it, mended if it breaks a rule."""
         self._polished.add(np.sort(stations).tobytes())
         self.incumbent.offer(stations)
         layout = Interchange(self.task.pairs, self.task.rules, stations)
         layout.descend(self.effort.deadline)
         self.incumbent.offer(layout.stations)
+        task, effort = self.task, self.effort
+        if task.unconstrained and not task.rules.allows(layout.stations):
+            repair = Repair(task, effort.deadline.part(0.3), effort.work(0.02), effort.seed)
+            if mended := repair.search(layout.stations, enough=-math.inf):
+                self.incumbent.offer(mended.stations)
         return layout
 
     def _bound_root(self) -> None:
@@ -156,11 +159,12 @@ class _Search:
         tree, effort = self.tree, self.effort
         for _ in range(_ROOT_ROUNDS):
             gap = self._gap
-            tree.tighten_root(effort.deadline, iterations=120)
+            tree.tighten_root(effort.deadline, iterations=40 if self._huge else 120)
             if tree.root is None or self._proven or effort.deadline.passed:
                 return
             suggested = np.sort(tree.root.rounded())
-            if len(suggested) and suggested.tobytes() not in self._polished:
+            new = len(suggested) and suggested.tobytes() not in self._polished
+            if new and not self._content(tree.work):
                 self._polish(suggested)
             if self._gap >= 0.9 * gap or tree.work > effort.work(0.3) or self._content(tree.work):
                 return
@@ -193,7 +197,7 @@ class _Search:
     def _content(self, spent: float) -> bool:
         pairs = len(self.task.pairs.site)
         large = pairs > _LARGE_PAIRS and self.effort.method != "exact"
-        waited = spent > self.effort.work(1.0, most_seconds=_LARGE_SECONDS)
+        waited = self._huge or spent > self.effort.work(1.0, most_seconds=_LARGE_SECONDS)
         return large and waited and self._gap <= _SMALL_GAP * min(max(pairs / _HUGE_PAIRS, 1), 9)
 
     def _anneal(self, work: float) -> None:

@@ -44,10 +44,10 @@ class RankedPairs:
     ) -> Self:
         """From a value for every pair of `times`. By default the worthless pairs are dropped.
 
-        Equal values go to the first site, or with `by_minutes` to the nearest; that also fills
-        `source`.
+        With `by_minutes`, equal values go to the nearest site and then to the first, and `source`
+        is filled.
         """
-        values = np.require(values, np.float64, "CW")
+        values = np.require(values, np.float64, ["C", "W"])
         keep = values > unserved if keep is None else keep
         start, site, source = _by_zone(times, keep)
         value = np.empty(len(site))
@@ -56,18 +56,20 @@ class RankedPairs:
         for first in range(0, times.zone_count, step):
             own = lengths[first : first + step]
             block = slice(start[first], start[first + len(own)])
-            keys = [times.minutes[source[block]]] if by_minutes else []
-            order = _order_within(own, [*keys, -values[source[block]]])
-            site[block], source[block] = site[block][order], source[block][order]
-            value[block] = values[source[block]]
+            found = values[source[block]]
+            keys = [times.minutes[source[block]], -found] if by_minutes else [-found]
+            order = _order_within(own, keys, stable=by_minutes or len(site) <= _BLOCK_PAIRS)
+            site[block], value[block] = site[block][order], found[order]
+            if by_minutes:
+                source[block] = source[block][order]
         return cls(
             start=start,
             site=site,
             value=value,
-            weight=np.require(weight, np.float64, "CW"),
+            weight=np.require(weight, np.float64, ["C", "W"]),
             unserved=float(unserved),
-            site_start=np.require(times.start, np.int64, "CW"),
-            site_zone=np.require(times.zone, np.int32, "CW"),
+            site_start=np.require(times.start, np.int64, ["C", "W"]),
+            site_zone=np.require(times.zone, np.int32, ["C", "W"]),
             site_value=values,
             source=source if by_minutes else None,
         )
@@ -135,10 +137,12 @@ def _by_zone(times: TravelTimes, keep: Bools) -> tuple[Ints, Ints, Ints]:
     return by_zone.indptr.astype(np.int64), np.asarray(by_zone.indices, np.int32), by_zone.data
 
 
-def _order_within(lengths: Ints, keys: list[Floats]) -> Ints:
-    """The stable order that sorts each run of these lengths, by the last key first."""
+def _order_within(lengths: Ints, keys: list[Floats], *, stable: bool) -> Ints:
+    """The order that sorts each run of these lengths, by the last key first."""
     present = np.arange(lengths.max()) < lengths[:, None]
     padded = np.full((len(keys), *present.shape), np.inf)
     for table, key in zip(padded, keys, strict=True):
         table[present] = key
-    return (np.lexsort(padded) + (np.cumsum(lengths) - lengths)[:, None])[present]
+    order = np.lexsort(padded) if stable else np.argsort(padded[0])  # Several times as fast.
+    order += (np.cumsum(lengths) - lengths)[:, None]
+    return order[present]

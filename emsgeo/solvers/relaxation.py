@@ -106,7 +106,7 @@ class Relaxation:
         bound, work = tighten(
             (self.start, self.site, self.value, self.weight, self.floor),
             (self.fewest, self.most, self.rows, self.limits),
-            tuple(self.multipliers),
+            self.multipliers[:],
             profit,
             scale,
             cutoff - self.settled,

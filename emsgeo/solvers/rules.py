@@ -54,7 +54,7 @@ class SiteRules:
     def shortfall(self, stations: ArrayLike) -> float:
         """Roughly how many stations must change before the rules are met; 0 when they are."""
         is_open = self.mask(stations)
-        count = np.count_nonzero(is_open)
+        count = int(np.count_nonzero(is_open))
         wrong = np.count_nonzero(np.where(is_open, ~self.may_open, self.must_open))
         wrong += max(count - self.most, self.fewest - count, 0)
         if self.excluded:
@@ -101,7 +101,7 @@ class DistrictFloor:
 
     def coverage(self, zone_coverage: ArrayLike) -> Floats:
         """Each district's coverage, given each zone's from 0 to 1."""
-        return np.bincount(self.district, self.share * np.asarray(zone_coverage))
+        return np.bincount(self.district, self.share * np.asarray(zone_coverage)).astype(float)
 
     def missing(self, zone_coverage: ArrayLike) -> Floats:
         """How far each district is under the floor."""

@@ -46,7 +46,7 @@ def first_open(start: Ints, site: Ints, is_open: Bools) -> Ints:
 
 
 @njit(cache=True, nogil=True)
-def book(ledger: Ledger, count: int, sign: float) -> int:
+def book(ledger: Ledger, count: int | np.int64, sign: float) -> int:
     """Take the first `count` touched zones out of the sums (-1), or rank and enter them (+1)."""
     start, site, value, slot = ledger.start, ledger.site, ledger.value, ledger.slot
     gain, regained = ledger.gain, ledger.regained
@@ -79,7 +79,7 @@ def book(ledger: Ledger, count: int, sign: float) -> int:
 
 
 @njit(cache=True, nogil=True)
-def swap(ledger: Ledger, slot: int, entering: int) -> int:
+def swap(ledger: Ledger, slot: int | np.int64, entering: int) -> int:
     """Put a site (or nothing: -1) into a slot. Returns the work done."""
     leaving, count = ledger.station[slot], np.int64(0)
     site_zone, site_value, second = ledger.site_zone, ledger.site_value, ledger.second

@@ -81,7 +81,8 @@ class Task:
     def site_loads(self, taken: Ints) -> Floats:
         assert self.load is not None
         used = taken[taken >= 0]
-        return np.bincount(self.pairs.site[used], self.load[used], self.pairs.site_count)
+        loads = np.bincount(self.pairs.site[used], self.load[used], self.pairs.site_count)
+        return loads.astype(float)
 
     def judge(self, stations: Ints, taken: Ints | None = None) -> Verdict:
         """Assign the zones, unless that is given, and measure the result."""

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -79,6 +80,7 @@ def erlang_b(load, servers):
     return terms[-1] / sum(terms)
 
 
+@cache
 def boundary(servers, loss):
     low, high = 0.0, 10.0 * servers
     for _ in range(60):

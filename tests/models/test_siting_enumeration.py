@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.errors import InfeasibleError, SolverError
+from emsgeo.errors import InfeasibleError
 from emsgeo.models import LSCP, MCLP, GoalProgram, PCenter, PMedian
 from emsgeo.service import Service
 from emsgeo.solvers.task import Effort
@@ -42,8 +42,7 @@ def agrees(model, problem):
     """Compare with enumeration, and return the optimum."""
     optimum = best_objective(problem, model)
     if optimum is None:
-        unproven = (SolverError,) if model.method == "heuristic" else ()
-        with pytest.raises((InfeasibleError, *unproven)):
+        with pytest.raises(InfeasibleError):
             model.solve(problem)
         return None
     plan = model.solve(problem)
