@@ -55,7 +55,7 @@ def changes_from_today(findings: Findings, before: Plan) -> Iterator[Part]:
         rows=figures.assign(change=figures["plan"] - figures["today"]),
         page_rows=words,
         columns=dict(zip(texts, headings, strict=True)),
-        note=_comparison_note(findings),
+        note=f"{_comparison_note(findings)} Changes are worked out before rounding.".strip(),
     )
     yield Table(name="changes", title="Stations", rows=rows, most_rows=0)
 
@@ -115,7 +115,9 @@ def one_more_station(findings: Findings, larger: Plan) -> Iterator[Part]:
         )
     opened = [labels[site] for site in np.setdiff1d(larger.layout.stations, plan.layout.stations)]
     closed = [labels[site] for site in np.setdiff1d(plan.layout.stations, larger.layout.stations)]
-    if closed:
+    if len(closed) > 3:
+        text += f". That layout also moves {len(closed)} of the plan's stations"
+    elif closed:
         text += (
             f". That layout uses {joined(opened) or 'no other site'} in place of {joined(closed)}"
         )

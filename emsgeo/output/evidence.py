@@ -88,7 +88,7 @@ def _simulated_check(findings: Findings) -> str:
         f"(95% interval: {percent(low)} to {percent(high)})."
     )
     if plan.promised_share is not None and not low <= plan.promised_share <= high:
-        apart = 100 * (simulation.on_time - plan.promised_share)
+        apart = 100 * (round(simulation.on_time, 3) - round(plan.promised_share, 3))
         if abs(apart) >= 0.05:
             side = "above" if apart > 0 else "below"
             text += f" That is {number(round(abs(apart), 1))} points {side} the model's figure."

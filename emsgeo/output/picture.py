@@ -21,7 +21,7 @@ from emsgeo.output.scene import Paths, Scene, View, pin_legend
 from emsgeo.output.words import clipped, number
 
 _WIDTH = 1700
-_PAGE_WIDTH = 884  # CSS pixels, at which labels are kept apart
+_PAGE_WIDTH = 760  # CSS pixels; labels that keep apart at this width do so in print too
 _ROAD_WIDTHS = (1.1, 1.9, 2.8)
 
 

@@ -130,7 +130,10 @@ def monte_carlo(findings: Findings, result: "MonteCarloResult") -> Iterator[Part
             "high": Column("To", ".1%"),
             "feasible": Column("Meets the rules"),
         },
-        note="Covered as the model counts it, with the 95% interval.",
+        note=(
+            "With 95% intervals. These shares only compare the layouts, and are no forecast: a "
+            "zone counts whenever any station's drawn time is short enough, which flatters."
+        ),
     )
 
 

@@ -84,10 +84,13 @@ def test_the_report_shows_hostile_names_as_text(open_page, hostile_results, widt
 
 
 @pytest.mark.browser
-def test_the_report_prints_with_the_answer_and_the_map_first(open_page, town_results, tmp_path):
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+def test_the_report_prints_with_the_answer_and_the_map_first(
+    open_page, town_results, tmp_path, paper
+):
     if not shutil.which("pdftotext"):
         pytest.skip("poppler-utils is not installed")
-    open_page(town_results / "report.html").pdf(path=tmp_path / "report.pdf", format="A4")
+    open_page(town_results / "report.html").pdf(path=tmp_path / "report.pdf", format=paper)
     command = ["pdftotext", "-enc", "UTF-8", str(tmp_path / "report.pdf"), "-"]
     text = subprocess.run(command, capture_output=True, check=True).stdout.decode()
     pages = text.split("\f")[:-1]
