@@ -81,7 +81,7 @@ def merged(forms: Iterable[list[Entry]]) -> list[Entry]:
         if known["type"] == "boolean" and "default" not in known:
             known |= _YES_NO
         if "options" in known:
-            known["options"] = list(dict.fromkeys(known["options"] + entry.get("options", [])))
+            known["options"] = known["options"] | entry.get("options", {})
     return list(by_name.values())
 
 
@@ -113,7 +113,13 @@ def with_section(entry: Entry) -> str:
     return f"{heading}: {label if label[:2].isupper() else label[0].lower() + label[1:]}"
 
 
-_YES_NO = {"type": "choice", "options": ["true", "false"], "kind": "number"}
+def _choice(values: Iterable[Any]) -> Entry:
+    """`options` gives the value behind each name. QGIS refuses a name that holds a comma."""
+    names = {".": "point", ",": "comma"}
+    return {"type": "choice", "options": {names.get(one, str(one)): one for one in values}}
+
+
+_YES_NO = {"type": "choice", "options": {"yes": True, "no": False}}
 
 
 def _field_inputs(section: str, key: str, field: FieldInfo) -> Iterator[Entry]:
@@ -127,6 +133,9 @@ def _field_inputs(section: str, key: str, field: FieldInfo) -> Iterator[Entry]:
 
     entry: Entry = {"name": name, "label": _LABELS.get(name, words(key)), **common}
     entry |= _widget(name, section, key, extra.get("kind"), plain)
+    if key == "vehicles" and entry["type"] == "pairs":
+        # Another model's plain number may stand on the same form.
+        entry |= {"name": f"{name}_BY_TYPE", "label": "Number of vehicles, by type"}
     entry["advanced"] = bool(extra.get("advanced")) or name == "MODEL_MAX_VEHICLES_PER_STATION"
     if field.is_required() and not tables:
         entry["required"] = True
@@ -169,11 +178,9 @@ def _widget(name: str, section: str, key: str, kind: str | None, types: list[Any
     if set(types) <= {int, float}:
         return {"type": "number" if float in types else "integer"}
     if len(types) == 1 and get_origin(first) is Literal:
-        options = get_args(first)
-        as_text = {} if all(isinstance(one, str) for one in options) else {"kind": "number"}
-        return {"type": "choice", "options": [str(one) for one in options], **as_text}
+        return _choice(get_args(first))
     if is_list and get_origin(get_args(first)[0]) is Literal:
-        return {"type": "choices", "options": list(get_args(get_args(first)[0]))}
+        return _choice(get_args(get_args(first)[0])) | {"type": "choices"}
     if get_origin(first) is dict:
         return _pairs(first)
     return {"type": _text_kind(first)}
@@ -202,6 +209,8 @@ def _text_kind(annotation: Any) -> str:
 def _default(value: Any, entry: Entry) -> Entry:
     if entry["type"] == "boolean" and value is None:
         return _YES_NO
+    if entry["type"] == "choice" and value is not None:
+        return {"default": next(name for name, one in entry["options"].items() if one == value)}
     if isinstance(value, float):
         return {"default": round(value, 6)}  # as the spin box will give it back
     if isinstance(value, int | str):

@@ -117,7 +117,7 @@ def _any_of(models: Sequence[type[Model]], default: str | None = "goal") -> list
     """A choice of model, with the settings of them all."""
     choice = {
         **{"name": "MODEL_NAME", "section": "model", "key": "name", "label": "Model"},
-        **{"type": "choice", "options": [model.name for model in models]},
+        **{"type": "choice", "options": {model.name: model.name for model in models}},
         **{"default": default, "required": default is not None},
         "help": " ".join(f"{model.name}: {model.title}." for model in models),
     }
@@ -365,7 +365,10 @@ def _study_file() -> Entry:
             },
             {
                 **{"name": "COMMAND", "type": "choice", "label": "Command", "default": "run"},
-                **{"options": commands, "help": "What to do with the study; run makes a plan."},
+                **{
+                    "options": {name: name for name in commands},
+                    "help": "What to do with the study; run makes a plan.",
+                },
             },
             {
                 **{"name": "SET", "type": "texts", "label": "Settings to change"},

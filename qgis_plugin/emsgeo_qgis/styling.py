@@ -59,6 +59,7 @@ class Arrival:
         if max(above, default=0) > places[rank] or min(below, default=len(siblings)) < places[rank]:
             moved = node.clone()
             group.insertChildNode(max(above) if above else min(below), moved)
+            moved.setExpanded(False)  # The panel folds a moved node, and heeds only a change.
             moved.setExpanded(True)
             group.removeChildNode(node)
 

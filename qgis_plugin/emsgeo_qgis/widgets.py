@@ -68,7 +68,7 @@ def _parameter(entry: dict[str, Any]) -> Any:
     if kind in ("choice", "choices"):
         # Chosen by name, not position, so that saved models outlive a new option.
         return QgsProcessingParameterEnum(
-            *named, entry["options"], kind == "choices", usesStaticStrings=True, **common
+            *named, list(entry["options"]), kind == "choices", usesStaticStrings=True, **common
         )
     if kind in ("rows", "pairs"):
         headers = [column["label"] for column in entry["columns"]]
@@ -88,12 +88,17 @@ def _parameter(entry: dict[str, Any]) -> Any:
     return plain.get(kind, QgsProcessingParameterString)(*named, **common)
 
 
-def is_given(run: Run, name: str) -> bool:
+def _given(run: Run, name: str) -> Any:
     value = run.values.get(name)
     if isinstance(value, QgsProcessingOutputLayerDefinition):
         value = value.sink  # Batch mode wraps even a blank output in one.
     if isinstance(value, QgsProperty):
         value = value.value(run.context.expressionContext())[0]
+    return value
+
+
+def is_given(run: Run, name: str) -> bool:
+    value = _given(run, name)
     return not (is_null(value) or (isinstance(value, (str, list)) and not value))
 
 
@@ -102,19 +107,25 @@ def is_null(value: Any) -> bool:
     return value is None or (isinstance(value, type(NULL)) and value == NULL)
 
 
+def default_of(entry: dict[str, Any]) -> Any:
+    default = entry.get("default")
+    return entry.get("options", {}).get(default, default)
+
+
 def read_input(run: Run, entry: dict[str, Any]) -> Any:
     """The value for the study file; None if there is none."""
     kind, name = entry["type"], entry["name"]
     if not is_given(run, name):
-        return entry.get("default")
+        return default_of(entry)
     if kind in ("boolean", "integer", "number"):
-        return run.read({"boolean": "Boolean", "integer": "Int", "number": "Double"}[kind], name)
+        # Not read by QGIS, which takes the default for "7,5" and rounds 2.6 without a word.
+        return typed(str(_given(run, name)).lower(), "number")
     if kind == "column":
         return run.read("String", name) or None
     if kind == "choice":
-        return typed(run.read("EnumString", name), entry.get("kind", "text"))
+        return entry["options"].get(_given(run, name), _given(run, name))
     if kind == "choices":
-        return run.read("EnumStrings", name)
+        return [entry["options"][one] for one in run.read("EnumStrings", name)]
     if kind == "file":
         return Path(run.read("File", name)).absolute()
     if kind == "files":
@@ -132,7 +143,7 @@ def read_input(run: Run, entry: dict[str, Any]) -> Any:
 
 
 def _table(run: Run, entry: dict[str, Any]) -> Any:
-    given = run.values[entry["name"]]
+    given = _given(run, entry["name"])
     # QGIS would make the number 7 of the name "007" in a table that comes as text.
     cells = given.split(",") if isinstance(given, str) else run.read("Matrix", entry["name"])
     try:

@@ -46,7 +46,7 @@ MODELS = {
     "mexclp": {"MODEL_VEHICLES": 4},
     "malp": {"MODEL_VEHICLES": 4},
     "qmalp": {"MODEL_VEHICLES": 4},
-    "mqmalp": {"MODEL_VEHICLES": ["als", 3, "bls", 2]},
+    "mqmalp": {"MODEL_VEHICLES_BY_TYPE": ["als", 3, "bls", 2]},
     "qmclap": {"MODEL_STATIONS": 2, "MODEL_MAX_WAIT_MINUTES": 30},
     "priority": {"MODEL_STATIONS": 2, "CLASSES": CLASSES},
 }

@@ -70,6 +70,15 @@ def test_every_setting_is_on_a_form_under_a_name_of_its_own(files):
         assert {("model", key) for key in models.model_class(name).model_fields} <= offered[name]
 
 
+def test_a_form_with_a_choice_of_model_can_hold_the_settings_of_each(files):
+    inputs = {
+        form["id"]: {(entry["name"], entry["type"]) for entry in form["inputs"]}
+        for form in json.loads(packed(files, "forms.json"))["algorithms"]
+    }
+    for name in models.REGISTRY:
+        assert inputs[name] <= inputs["sweep"]
+
+
 def test_a_new_model_and_its_settings_appear_unaided(monkeypatch):
     class Newcomer(MCLP):
         name = "newcomer"
@@ -94,5 +103,5 @@ def test_a_new_model_and_its_settings_appear_unaided(monkeypatch):
         "advanced": False,
     }
     assert made["newcomer"]["MODEL_REST_MINUTES"].items() >= rest.items()
-    assert made["newcomer"]["MODEL_MOOD"]["options"] == ["calm", "keen"]
+    assert list(made["newcomer"]["MODEL_MOOD"]["options"]) == ["calm", "keen"]
     assert "newcomer" in made["sweep"]["MODEL_NAME"]["options"] and "MODEL_MOOD" in made["sweep"]

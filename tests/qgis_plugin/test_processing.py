@@ -49,6 +49,12 @@ def test_the_engines_error_reaches_the_dialog(desktop, study):
     assert "Zoë" in outcome["log"] and "Traceback" not in outcome["log"]
 
 
+def test_a_number_that_qgis_would_misread_is_refused(desktop, study):
+    with pytest.raises(AssertionError, match="standard_minutes = '7,5'"):
+        values = study | {"SERVICE_STANDARD_MINUTES": "7,5"}
+        desktop.run_from_console(algorithm="emsgeo:goal", values=values)
+
+
 def test_two_answers_to_one_setting_are_refused(desktop, study, town):
     values = study | {"NETWORK_FILE": town / "roads in Mercator.shp"}
     outcome = desktop.run(algorithm="emsgeo:goal", values=values)

@@ -17,19 +17,51 @@ def minutes(outcome):
 
 
 @pytest.fixture
-def handed_over(desktop, run, places, tmp_path):
-    """A layer's file as an engine gets it; this one does nothing with it, to save time."""
+def study_of(desktop, run, tmp_path):
+    """The study that a form gives an engine; this one does nothing with it, to save time."""
     idle = tmp_path / "idle"
     idle.write_text(f"#!/bin/sh\necho emsgeo {emsgeo.__version__}\n")
     idle.chmod(0o755)
 
-    def hand_over(layer, section="demand", **values):
-        values |= {f"{section.upper()}_SOURCE": layer, "RESULT_STUDY": tmp_path / "study.toml"}
+    def write(algorithm, **values):
         with desktop.engine_at(idle):
-            run("sites", **places | values)
-        return tmp_path / tomllib.loads((tmp_path / "study.toml").read_text())[section]["source"]
+            run(algorithm, **values, RESULT_STUDY=tmp_path / "study.toml")
+        return tomllib.loads((tmp_path / "study.toml").read_text())
+
+    return write
+
+
+@pytest.fixture
+def handed_over(study_of, places, tmp_path):
+    """A layer's file, as the engine gets it."""
+
+    def hand_over(layer, section="demand", **values):
+        values[f"{section.upper()}_SOURCE"] = layer
+        return tmp_path / study_of("sites", **places | values)[section]["source"]
 
     return hand_over
+
+
+def test_every_kind_of_widget_reaches_the_study_and_untouched_ones_do_not(study_of):
+    study = study_of(
+        "priority",
+        NETWORK_SPEEDS=["residential", "25"],
+        NETWORK_BUILDINGS=False,
+        DEMAND_DECIMAL="comma",
+        MODEL_EXCLUDE_LAYOUTS='[["01"]]',
+        CLASSES=["1", "1", "", "", "", "als; bls", "", ""],
+        SIMULATION_HOURLY_PROFILE="1, 2.5",
+        OUTPUT_FORMATS=["geojson"],
+    )
+    assert study == {
+        "format": 1,
+        "network": {"speeds": {"residential": 25}, "buildings": False},
+        "demand": {"decimal": ","},
+        "model": {"name": "priority", "exclude_layouts": [["01"]]},
+        "classes": [{"name": "1", "share": 1, "vehicles": ["als", "bls"]}],
+        "simulation": {"hourly_profile": [1, 2.5]},
+        "output": {"formats": ["geojson"]},
+    }
 
 
 def test_selections_filters_and_other_crss_give_the_same_times(desktop, run, places, town):

@@ -11,7 +11,7 @@ from qgis.core import QgsProcessingException, QgsProcessingParameterFileDestinat
 
 from ..engine.study_file import study_text
 from ..sources import hand_over
-from ..widgets import add_inputs, is_given, read_input
+from ..widgets import add_inputs, default_of, is_given, read_input
 from .base import Run
 from .command import CommandAlgorithm
 
@@ -56,7 +56,7 @@ class FromForm(CommandAlgorithm):
             else:
                 value = read_input(run, entry)
                 # An untouched default is left out, so that a calibration may supply the value.
-                untouched = value == entry.get("default") and not entry.get("required")
+                untouched = value == default_of(entry) and not entry.get("required")
                 values = {} if value is None or untouched else {key: value}
             if values and key is None:
                 study[section] = values[None]

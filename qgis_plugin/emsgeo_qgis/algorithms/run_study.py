@@ -23,4 +23,4 @@ class RunStudy(CommandAlgorithm):
     def arguments(self, run: Run) -> list[str | Path]:
         given = {entry["name"]: read_input(run, entry) for entry in self.form["inputs"]}
         changes = [part for change in given["SET"] or [] for part in ("--set", change)]
-        return [given["COMMAND"] or "run", given["STUDY"], *changes]
+        return [given["COMMAND"], given["STUDY"], *changes]
