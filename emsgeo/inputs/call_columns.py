@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 
 from emsgeo.arrays import Bools
 from emsgeo.errors import InputError, listed, suggestion, warn
@@ -58,18 +59,23 @@ def map_columns(table: Table, settings: CalibrationSettings) -> dict[str, str]:
     return {role: columns[role] for role in roles if role in columns}
 
 
+def comparable(text: pd.Series) -> pd.Series:
+    """Text without the differences of case, padding and Unicode form."""
+    return text.str.normalize("NFKC").str.strip().str.casefold()
+
+
 def rows_with(table: Table, wanted: ValueLists | None, key: str) -> Bools:
     """The rows that have one of the wanted values in each of these columns, in any case."""
     chosen = np.ones(len(table), dtype=bool)
     for name, values in (wanted or {}).items():
         column = table.column(name)
         text = table.text(column)
-        folded = text.str.casefold()
+        folded, keys = comparable(text), comparable(pd.Series(values, dtype=str))
         present = set(folded)
-        for value in values:
-            if value.strip().casefold() not in present:
+        for value, plain in zip(values, keys, strict=True):
+            if plain not in present:
                 # The column may hold addresses or names, so only a short list of codes is shown.
                 hint = suggestion(value, set(text)) if len(present) <= 30 else ""
                 warn(f'{table.label}: {key} names "{value}", which "{column}" never holds. {hint}')
-        chosen &= folded.isin([value.strip().casefold() for value in values]).to_numpy()
+        chosen &= folded.isin(keys).to_numpy()
     return chosen

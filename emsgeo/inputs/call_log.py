@@ -7,7 +7,7 @@ import pandas as pd
 
 from emsgeo.arrays import Bools, Floats, Ints
 from emsgeo.errors import InputError, listed, warn
-from emsgeo.inputs.call_columns import EVENTS, map_columns, rows_with
+from emsgeo.inputs.call_columns import EVENTS, comparable, map_columns, rows_with
 from emsgeo.inputs.call_periods import number_periods
 from emsgeo.inputs.call_settings import CalibrationSettings
 from emsgeo.inputs.coordinates import locate
@@ -78,7 +78,7 @@ def read_call_log(
     if isinstance(source, CalibrationSettings):
         if source.source is None:
             raise InputError("There is no call log. Set source under [calibration].")
-        source, settings = source.source, source
+        return read_call_log(source.source, source)
     settings = settings or CalibrationSettings()
     table = open_table(
         source,
@@ -106,7 +106,7 @@ class _Reading:
             {event: (times.absolute[self.columns[event]] - _A_MONDAY) / _MINUTE for event in events}
         )
         self.start = self.minutes[events[0]].to_numpy()
-        self.unreadable = np.any([times.unreadable[name] for name in names], axis=0)
+        self.unreadable = np.logical_or.reduce([times.unreadable[name] for name in names])
 
     def log(self) -> CallLog:
         settings = self.settings
@@ -210,13 +210,16 @@ class _Reading:
             return np.full((len(self.table), 2), np.nan)
         lonlat = located.lonlat()
         # Exports write 0, 0 for an address that could not be found.
-        unknown = ~np.isfinite(lonlat).all(axis=1) | (np.abs(lonlat) < 1e-6).all(axis=1)
+        unknown = np.isnan(lonlat.sum(axis=1)) | (np.abs(lonlat).max(axis=1) < 1e-6)
         return np.where(unknown[:, None], np.nan, lonlat)
 
     def _classes(self, rows: Bools) -> pd.Series | None:
         if "priority" not in self.columns:
             return None
-        names = self._text("priority")
+        names = self._text("priority").str.normalize("NFC")
+        # "Red" and "RED" are one class, under the commoner spelling.
+        spellings = names.value_counts().sort_index().sort_values(kind="stable").index.to_series()
+        names = comparable(names).map(dict(zip(comparable(spellings), spellings, strict=True)))
         if self.settings.classes:
             names = pd.Series("", index=names.index)
             for name, values in self.settings.classes.items():

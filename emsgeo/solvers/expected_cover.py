@@ -75,7 +75,8 @@ class ExpectedCover:
         missed = _from_each_rank_on(self.step * self._all_busy(self._ahead(counts)))
         score = (weight * (self.step.sum(axis=1) - missed[:, 0])).sum()
         missed *= (1 - self.busy) * weight[:, None]
-        return float(score), np.bincount(self.site.ravel(), missed.ravel(), self.site_count)[None]
+        gains: np.ndarray = np.bincount(self.site.ravel(), missed.ravel(), self.site_count)
+        return float(score), gains[None]
 
     def planes(
         self, point: np.ndarray, around: np.ndarray, group: Ints, share: Floats
@@ -97,7 +98,7 @@ class ExpectedCover:
             switch = self._first_rank_with(whole, point[0] / np.maximum(point[1], _SLACK))
             later = [np.take_along_axis(np.pad(r, ((0, 0), (0, 1))), switch, 1) for r in rises]
             rises = [later[0], rises[1] - later[1]]
-        height = np.bincount(group, (step * base).sum(axis=1))
+        height: np.ndarray = np.bincount(group, (step * base).sum(axis=1))
         cell, size = (group[:, None] * self.site_count + self.site).ravel(), len(height)
         slopes = [np.bincount(cell, rise.ravel(), size * self.site_count) for rise in rises]
         return height, np.hstack([part.reshape(size, -1) for part in slopes])
@@ -131,7 +132,7 @@ class _Planes:
         self.group = _groups(cover, placement)
         self.weight = np.bincount(self.group, cover.weight)
         self.share = cover.weight / np.where(self.weight > 0, self.weight, 1.0)[self.group]
-        self.most = np.bincount(self.group, self.share * cover.step.sum(axis=1))
+        self.most: np.ndarray = np.bincount(self.group, self.share * cover.step.sum(axis=1))
         self.owner = np.zeros(0, dtype=np.intp)
         self.height = np.zeros(0)
         self.slopes = np.zeros((0, cover.site_count * (1 + placement.limits_stations)))

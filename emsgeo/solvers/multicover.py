@@ -90,7 +90,7 @@ class Cover:
         for tier in self.tiers:
             have, weight = tier.in_reach(counts), tier.weight
             if tier.compulsory:
-                weight = 4 * (self.total / self.zone_count or 1.0)
+                weight = np.full_like(have, 4 * (self.total / self.zone_count or 1.0))
                 now, then = np.minimum(have, tier.need), np.minimum(have + 1, tier.need)
             elif patience:
                 now, then = (np.minimum(n / tier.need, 1) ** patience for n in (have, have + 1))

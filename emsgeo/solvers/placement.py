@@ -51,7 +51,7 @@ class Placement:
     @property
     def limits_stations(self) -> bool:
         """Whether the rules say more than the room and the required sites do."""
-        rules, sites = self.rules, np.count_nonzero(self.room)
+        rules, sites = self.rules, int(np.count_nonzero(self.room))
         most_open = min(sites, sum(self.fleet)) if self.fleet else sites
         return not (rules.plain and rules.fewest <= 1 and rules.most >= most_open)
 

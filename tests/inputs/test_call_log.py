@@ -60,6 +60,13 @@ def test_the_clock_can_start_at_dispatch_and_priorities_can_be_grouped(read):
     assert log.dropped["class shares", "no class"] == 2
 
 
+def test_spellings_of_one_priority_are_one_class(read):
+    spellings = ["crítico", "CRÍTICO", "cri\u0301tico", "ｃｒíｔｉｃｏ", "leve"]
+    rows = [f"2024-03-18 1{hour}:00,{name}" for hour, name in enumerate(spellings)]
+    assert read(rows, "Received,Priority").call_class.tolist() == [*["crítico"] * 4, "leve"]
+    assert len(read(rows, "Received,Priority", keep={"Priority": "Crítico"})) == 4
+
+
 def test_impossible_rows_are_counted_and_keep_out_of_the_durations(read):
     faulty = [
         "4,M07,red,2024-03-18 13:00:00,13:05:00,13:06:00,13:03:00,13:40:00,50,10",
