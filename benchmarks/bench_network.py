@@ -22,7 +22,7 @@ def bench_extract() -> Iterator[Row]:
         _write_open_roads(xml)
         peer = measure_peer(read_with_osmnx, xml)
         for work, path, target in (("Extract", PORTO, 15), ("The peer's XML", xml, None)):
-            ours = measure(read_with_emsgeo, path)
+            ours = measure(read_with_emsgeo, path, warm_up=False)
             yield Row(
                 work=f"{work} to routable network",
                 ours=ours,
@@ -67,8 +67,8 @@ def bench_large_matrix() -> Iterator[Row]:
     yield Row(
         work="2,000 sites × 100,000 zones, the pairs in reach",
         ours=ours,
-        target="under 400 MB beyond the result",
-        target_met=ours.peak_mb < result_mb + 400,
+        target="memory under twice the result's",
+        target_met=ours.peak_mb < 2 * result_mb,
         note=f"{pairs:,} pairs, which take {result_mb:,.0f} MB",
     )
 

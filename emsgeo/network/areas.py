@@ -45,8 +45,8 @@ def outline(area: Any, settings: NetworkSettings) -> tuple[shapely.Geometry, str
         if west > east and west - east < 180:
             raise InputError(f"In the box {list(box)}, west is beyond east. Swap the two.")
         return _within_meridians(shapely.box(west, south, east + 360 * (west > east), north)), label
-    parts = [_unwrapped(part) for part in shapely.get_parts(shapely.force_2d(shapes))]
-    parts = shapely.get_parts(shapely.make_valid(parts)) if parts else np.array([None])
+    whole = [_unwrapped(part) for part in shapely.get_parts(shapely.force_2d(shapes))]
+    parts = shapely.get_parts(shapely.make_valid(whole)) if whole else np.array([None])
     polygons = parts[shapely.area(parts) > 0]
     if not len(polygons):
         raise InputError("The area to download has no polygon. Give its outline as one.")

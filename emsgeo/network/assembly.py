@@ -114,7 +114,7 @@ def _split(lines: Lines, label: str) -> _Links:
     repeated = np.zeros(len(line), dtype=bool)
     repeated[1:] = (np.diff(lines.vertex_id) == 0) & (np.diff(line) == 0)
     vertex = np.flatnonzero(is_open[line] & ~repeated)
-    placed = np.isfinite(lines.lonlat[vertex]).all(axis=1)
+    placed = np.isfinite(lines.lonlat[vertex].sum(axis=1))
     joined = placed[:-1] & placed[1:] & (np.diff(line[vertex]) == 0)
     if not joined.any():
         raise InputError(

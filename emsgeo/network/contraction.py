@@ -30,7 +30,7 @@ class Arcs(NamedTuple):
 
     def take(self, rows: Ints | Bools) -> "Arcs":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Arcs(*(column.take(rows, axis=0) for column in self))
+        return Arcs(self.tail.take(rows), self.head.take(rows), self.cost.take(rows, axis=0))
 
     def start(self, size: int) -> Ints:
         """Where each junction's arcs begin, if they are sorted by tail."""

@@ -97,7 +97,8 @@ def convert_graph(graph: nx.Graph, settings: NetworkSettings, label: str) -> Net
     if absurd.any():
         warn(
             f"{label}: {absurd.sum():,} of {len(kmh):,} edges have speeds like "
-            f"{kmh[absurd][0]:,.1f} km/h. Check that length is in metres and travel_time in seconds."
+            f"{kmh[absurd][0]:,.1f} km/h. "
+            "Check that length is in metres and travel_time in seconds."
         )
     closed = int((table["forward_kmh"] == 0).sum())
     if 0 < closed < len(table):

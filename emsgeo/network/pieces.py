@@ -1,7 +1,7 @@
 """Telling real islands from stray fragments and one-way traps."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -125,7 +125,7 @@ def _choose(
     main, *others = present[np.argsort(-length[present], kind="stable")].tolist()
 
     kept, reached = [main], {landmass[main]}
-    trees = []
+    trees: list[Any] = []
     for other in others:
         large = length[other] >= _LARGE_SHARE * length[main] or street_km[other] >= _LARGE_KM
         if landmass[other] in reached:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -122,8 +123,8 @@ def _compute(search: Search) -> dict[str, np.ndarray]:
             end = filled + len(target)
             if end > len(arrays["target"]):
                 # Growing in place never holds two copies, as joining the batches would.
-                expected = 1.1 * end * origin_count / len(counts)
-                _resize(arrays, int(min(expected, 2 * end, most)))
+                expected = 1.02 * end * origin_count / len(counts)
+                _resize(arrays, int(min(expected, 1.5 * end, most)))
             for array, values in zip(arrays.values(), (target, *costs.T), strict=True):
                 array[filled:end] = values
             filled = end
@@ -133,17 +134,25 @@ def _compute(search: Search) -> dict[str, np.ndarray]:
 
 def _count_pairs(search: Search) -> int:
     """Count without storing, and stop as soon as there are too many."""
+    if search.cutoff == sys.float_info.max:
+        # Within a piece everything reaches everything, so this needs no search.
+        per_piece = np.bincount(search.targets.piece, minlength=search.origins.piece.max() + 1)
+        _refuse_pairs(int(per_piece[search.origins.piece].sum()))
     pairs = 0
     with closing(_batches(search, "Counting routes")) as batches:
         for _, target, _ in batches:
             pairs += len(target)
-            limits.refuse_over(
-                pairs,
-                limits.MAX_PAIRS,
-                "or more pairs of a site and a zone",
-                "Use fewer zones or sites, or raise min_probability so that far pairs drop out.",
-            )
+            _refuse_pairs(pairs)
     return pairs
+
+
+def _refuse_pairs(at_least: int) -> None:
+    limits.refuse_over(
+        at_least,
+        limits.MAX_PAIRS,
+        "or more pairs of a site and a zone",
+        "Use fewer zones or sites, or raise min_probability so that far pairs drop out.",
+    )
 
 
 def _batches(search: Search, stage: str) -> Generator[tuple[Ints, Ints, Floats], None, None]:

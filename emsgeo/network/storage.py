@@ -49,4 +49,4 @@ def _unpack(arrays: dict[str, np.ndarray]) -> tuple[Network, list[str]]:
     rest["pieces"] = tuple(Piece(*piece) for piece in rest["pieces"])
     rest["stations"] = tuple(Station(*station) for station in rest["stations"])
     rest["boundary"] = shapely.from_wkb(rest["boundary"])
-    return Network(**arrays, **rest), messages
+    return Network(**rest | arrays), messages

@@ -164,6 +164,8 @@ def test_only_the_pairs_in_reach_count_towards_the_limit(monkeypatch):
     monkeypatch.setattr(limits, "MAX_PAIRS", len(network))
     found = route(network, network.midpoints(), network.midpoints(), cutoff_minutes=0)
     assert found.target.tolist() == list(range(len(network)))
+    with pytest.raises(InputError, match="pairs of a site and a zone is over the limit of 40"):
+        route(network, network.midpoints(), network.midpoints(), cutoff_minutes=0.6)
 
 
 def test_an_interruption_stops_the_work():
