@@ -178,9 +178,11 @@ def _measures(findings: Findings, before: Plan) -> Iterator[_Measure]:
         )
     if simulation := findings.simulated:
         lost = simulation.settings.when_all_busy == "lost"
+        runs = [run for run in (simulation, findings.simulated_today) if run]
+        answered = " to the calls answered" if lost or any(run.unreached for run in runs) else ""
         for name, figure, spec in (
             (f"Calls reached {verdict.on_time_words(findings)}", "on_time", ".1%"),
-            ("Mean response, minutes", "mean_response_minutes", ".1f"),
+            (f"Mean response{answered}, minutes", "mean_response_minutes", ".1f"),
             ("9 calls in 10 reached within, minutes", "p90_response_minutes", ".1f"),
             ("Calls that find no vehicle free", "lost" if lost else "waited", ".1%"),
             ("Time that vehicles are busy", "utilisation", ".1%"),

@@ -7,11 +7,8 @@ import numpy as np
 import pytest
 
 from emsgeo.evaluation.fleet import FleetSettings, search_fleet
-from emsgeo.evaluation.montecarlo import monte_carlo
-from emsgeo.evaluation.montecarlo_settings import MonteCarloSettings
 from emsgeo.evaluation.simulation import SimulationSettings
 from emsgeo.layout import Layout
-from emsgeo.models import MCLP
 from emsgeo.output.layers import result_layers
 from emsgeo.output.results import write_results
 from emsgeo.plan import Plan
@@ -183,11 +180,9 @@ def test_the_fleet_searchs_trail_is_drawn_against_its_target():
     assert list(trail.y_marks.values()) == [0.9]
 
 
+@pytest.mark.solver
 def test_monte_carlo_gets_its_hit_layer_and_chart(tmp_path):
-    found = town.findings(posing={"travel": TravelModel(cv=0.5)})
-    settings = MonteCarloSettings(draws=20, fresh_draws=20, workers=1)
-    result = monte_carlo(found.plan.problem, MCLP(stations=1), settings)
-    found = replace(found, plan=result.plan, montecarlo=result)
+    found = town.drawn_findings()
     hits = result_layers(found)["hits"]
     assert hits["hits"].sum() == 20
     chart = charts(found)[0]

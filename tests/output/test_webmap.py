@@ -203,6 +203,18 @@ def test_a_models_own_quantities_colour_the_zones(open_page, tmp_path):
 
 
 @browser
+def test_monte_carlos_hits_are_a_layer_of_their_own(open_page, tmp_path):
+    found = town.drawn_findings()
+    page = open_page(saved(town_map(found, montecarlo=found.montecarlo), tmp_path))
+    rings = page.locator(".leaflet-marker-icon:has(.hit)")
+    assert rings.count() == np.count_nonzero(found.montecarlo.site_hits)
+    rings.and_(page.get_by_title("Cedar")).dispatch_event("click")
+    assert f"Chosen in {found.montecarlo.site_hits[2] / 20:.0%} of" in page.inner_text(".popup")
+    page.get_by_label("How often a site was chosen").uncheck()
+    assert rings.count() == 0
+
+
+@browser
 def test_points_either_side_of_the_180th_meridian_stay_together(open_page, tmp_path):
     places = np.array([[179.98, -17], [179.99, -17], [-179.99, -17], [-179.98, -17.01]])
     where = {"lonlat": places, "geometry": gpd.GeoSeries(shapely.points(places), crs=4326)}

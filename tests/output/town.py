@@ -12,9 +12,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from emsgeo.evaluation.montecarlo import monte_carlo
+from emsgeo.evaluation.montecarlo_settings import MonteCarloSettings
 from emsgeo.evaluation.simulation import SimulationSettings, simulate
 from emsgeo.inputs.places import Demand, Sites
 from emsgeo.layout import Layout
+from emsgeo.models import MCLP
 from emsgeo.output.findings import Findings
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
@@ -97,6 +100,14 @@ def simulation(chosen):
 def simulated(found):
     today = simulation(found.before) if found.before else None
     return replace(found, simulation=simulation(found.plan), today_simulation=today)
+
+
+def drawn_findings():
+    """One station, chosen on 20 draws of the travel times."""
+    found = findings(posing={"travel": TravelModel(cv=0.5)})
+    settings = MonteCarloSettings(draws=20, fresh_draws=20, workers=1)
+    result = monte_carlo(found.plan.problem, MCLP(stations=1), settings)
+    return replace(found, plan=result.plan, montecarlo=result)
 
 
 def hostile_findings():
