@@ -159,7 +159,7 @@ def large_case(family: str, size: str, pressure: float) -> tuple[Problem, Conges
     else:
         random = np.random.default_rng(0)
         sites, zones = random.normal(0, 5000, (300, 2)), random.normal(0, 5000, (3000, 2))
-        weight, radius = random.integers(60, 801, 3000), 3000.0
+        weight, radius = random.integers(60, 801, 3000).astype(float), 3000.0
     minutes = np.linalg.norm(sites[:, None] - zones, axis=2) * 8 / radius
     problem, model, capacity = _family(family, minutes, weight, 20, radius=8)
     return replace(problem, calls_per_hour=pressure * capacity), model

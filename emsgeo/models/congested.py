@@ -69,7 +69,7 @@ class Streams:
         pair_site, rate = times.pair_sites(), problem.zone_calls_per_hour / 60
         parts = []
         for group in np.unique(self.group):
-            ranks = np.flatnonzero(self.group == group)
+            ranks = np.flatnonzero(self.group == group).tolist()
             standard = self.classes[ranks[0]].service.standard_minutes
             in_reach = problem.in_reach(standard, on_time_probability=on_time_probability)
             pairs = np.flatnonzero(in_reach & rules.may_open[pair_site])
@@ -153,14 +153,14 @@ class CongestedModel(SitingModel):
             coverage = served_share(streams.classes, streams.assignment(instance, state))
             state = None if floor.missing(coverage).any() else state
 
-        infeasible, used_program = False, False
+        infeasible = False
         in_full = self.method == "exact" or (self.method == "auto" and state is None)
         affordable = self.method == "auto" and len(instance.queues.site) <= _AUTO_ARCS
         if (in_full or affordable) and not _is_proven(instance, state, bound):
             state, program_bound, infeasible = self._solve_exactly(
                 streams, instance, state, floor, deadline, in_full=in_full
             )
-            bound, used_program = min(bound, program_bound), True
+            bound = min(bound, program_bound)
             cut_short |= deadline.passed
         if state is None:
             raise self.no_plan(problem, proven=infeasible, demands=limits)
@@ -173,7 +173,7 @@ class CongestedModel(SitingModel):
                 "same seed may give another plan next time. Raise the limit for a better plan."
             )
         objective = instance.value(state)
-        exact = self.method == "exact" or (used_program and (proven or in_full))
+        exact = in_full or (proven and self.method == "auto")
         return Solution(
             servers=state.servers,
             assignment=streams.assignment(instance, state),

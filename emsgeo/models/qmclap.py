@@ -4,9 +4,10 @@ After Marianov and Serra (1998), and Moeen-Moghadas, Monabbati and Taghizadeh-Ka
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from emsgeo import queueing
 from emsgeo.arrays import Floats, Ints
@@ -41,6 +42,7 @@ class QMCLAP(CongestedModel):
     )
     objective_unit: ClassVar[str] = "covered weight"
     opens_exactly: ClassVar[bool] = False
+    needs_station_count: ClassVar[bool] = False
 
     max_wait_minutes: float = option(..., "The limit on each station's mean wait in queue.", gt=0)
     vehicles: int | None = option(
@@ -61,6 +63,15 @@ class QMCLAP(CongestedModel):
     )
     ls1: bool = option(True, "Let the search move vehicles to one other site.", advanced=True)
     ls2: bool = option(True, "Let the search move vehicles to two other sites.", advanced=True)
+
+    @model_validator(mode="after")
+    def _something_is_scarce(self) -> Self:
+        keys = (self.stations, self.vehicles, self.add_stations, self.max_moves, self.budget)
+        if all(value is None for value in keys):
+            raise InputError(
+                '"stations" is missing. Give the most stations, the vehicles, or both.'
+            )
+        return self
 
     @property
     def _moves(self) -> "tuple[Move, ...]":
@@ -142,9 +153,12 @@ class QMCLAP(CongestedModel):
             return PooledLimits.of_loads(loads, high)
 
         # No station needs more servers than would carry everything in its reach.
-        limits, heaviest = up_to(cap), np.bincount(arcs.site, arcs.usage[:, 0]).max(initial=0)
+        heaviest = np.bincount(arcs.site, arcs.usage[:, 0]).max(initial=0)
+        limits = up_to(min(cap, 16))
+        while limits.most_servers < cap and limits.safe_load[-1] < heaviest:
+            limits = up_to(min(cap, 4 * limits.most_servers))
         useful = max(int(np.searchsorted(limits.safe_load, heaviest)), 1)
-        return up_to(useful) if useful < cap else limits
+        return up_to(useful) if useful < limits.most_servers else limits
 
     def _limits_text(self, fleet: int) -> str:
         return f"vehicles = {fleet}; max_wait_minutes = {self.max_wait_minutes:g}"

@@ -86,7 +86,8 @@ def greatest_load(
     share = None if probability is None else chances(probability, "probability")
     if share is not None and (np.asarray(busy_cv) != 1).any():
         raise InputError("A probability of waiting needs exponential busy times: busy_cv = 1.")
-    count = counts(servers, "servers") + np.zeros(np.broadcast(second, limit, share).shape)
+    shape = np.broadcast(second, limit, 0 if share is None else share).shape
+    count = counts(servers, "servers") + np.zeros(shape)
 
     def within(load: Floats) -> Bools:
         queue = {"calls_per_hour": load * 60 / mean, "busy_minutes": mean, "servers": count}

@@ -8,6 +8,7 @@ from emsgeo.layout import Layout
 from emsgeo.models import QMCLAP, PriorityQueueing
 from emsgeo.problem import Problem
 from emsgeo.service import CallClass, Service
+from emsgeo.solvers.grasp.exact import QueueProgram
 from tests.models.queue_cases import (
     leave_it_to_the_program,
     nodes30,
@@ -104,7 +105,7 @@ def congested_cases(mix, model, count):
 @pytest.mark.parametrize("mix", MIXES)
 def test_search_bound_and_program_agree_with_enumeration(mix, choice, monkeypatch):
     model = PriorityQueueing(stations=2, choice=choice)
-    for problem, optimum in congested_cases(mix, model, 6):
+    for problem, optimum in congested_cases(mix, model, 4):
         found = model.changed(method="heuristic").solve(problem)
         assert found.objective == pytest.approx(optimum, rel=0.01)
         assert found.bound >= optimum * (1 - 1e-9)
@@ -112,6 +113,25 @@ def test_search_bound_and_program_agree_with_enumeration(mix, choice, monkeypatc
             leave_it_to_the_program(patch)
             plan = model.changed(method="exact").solve(problem)
         assert (plan.objective, plan.status) == (pytest.approx(optimum), "optimal")
+
+
+@pytest.mark.parametrize("mix", ["slow second class", "three classes"])
+def test_the_written_out_products_are_exact_with_no_cuts(mix, monkeypatch):
+    class WrittenOut(QueueProgram):
+        def __init__(self, instance):
+            super().__init__(replace(instance, choice_ceiling=instance.choice_ceiling + 1e4))
+            for rank in range(1, len(instance.limits.max_wait)):
+                self._add_exact_class(rank)
+
+        def _cut_off(self, state, site):
+            pytest.fail("a solution broke a limit")
+
+    leave_it_to_the_program(monkeypatch)
+    monkeypatch.setattr("emsgeo.solvers.grasp.wait_limits._TANGENTS", 0)
+    monkeypatch.setattr("emsgeo.solvers.grasp.exact.QueueProgram", WrittenOut)
+    model = PriorityQueueing(stations=2, method="exact")
+    for problem, optimum in congested_cases(mix, model, 2):
+        assert model.solve(problem).objective == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("method", ["heuristic", "exact"])

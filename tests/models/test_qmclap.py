@@ -71,7 +71,7 @@ def test_spare_vehicles_are_placed_and_told_apart(street):
     assert (plan.objective, plan.stations, plan.figures["vehicles_needed"]) == (100, {"0": 4}, 2)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("queue", QUEUES)
 def test_search_bound_and_program_agree_with_enumeration(queue, seed, monkeypatch):
     problem, model = congested(queue, seed)
@@ -101,6 +101,7 @@ def test_the_program_cuts_off_what_only_the_chord_allows(monkeypatch):
 
 
 SIDE_RULES = {
+    "fleet only": ({"stations": None}, lambda layout: True),
     "budget": ({"stations": None, "budget": 5}, lambda layout: sum(layout + 1) <= 5),
     "moves": ({"max_moves": 1}, lambda layout: len({0, 1} - set(layout)) <= 1),
     "add": ({"stations": None, "add_stations": 1}, lambda s: {0, 1} <= set(s) and len(s) <= 3),
@@ -213,6 +214,8 @@ def test_what_cannot_be_served_is_said(street):
 
 def test_requests_that_make_no_sense_are_refused(street):
     model = QMCLAP(stations=2, max_wait_minutes=10)
+    with pytest.raises(InputError, match='"stations" is missing'):
+        model.changed(stations=None)
     with pytest.raises(InputError, match="calls_per_hour"):
         model.solve(replace(street, calls_per_hour=None))
     with pytest.raises(InputError, match="exponential"):

@@ -15,6 +15,8 @@ _NEARER_STEPS = 1_000_000_000
 
 
 class Assigner(ABC):
+    penalty = 0.0  # on each unit of overload, where there can be any
+
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.queues = instance.queues
@@ -46,8 +48,6 @@ class Assigner(ABC):
 
     def polish(self, state: State, tries_per_arc: float) -> None:  # noqa: B027
         """Serve more from the same stations, where there is a choice."""
-
-    penalty = 0.0
 
 
 class Directed(Assigner):
@@ -141,4 +141,4 @@ def travel_saved(instance: Instance, state: State) -> Floats:
     np.minimum.at(nearest, queues.stream[is_open], queues.minutes[is_open])
     nearest[state.arc == FREE] = 0
     saved = queues.value[queues.stream] * np.maximum(nearest[queues.stream] - queues.minutes, 0)
-    return np.bincount(queues.site, saved, minlength=len(state.servers))
+    return np.bincount(queues.site, saved, minlength=len(state.servers)).astype(float)

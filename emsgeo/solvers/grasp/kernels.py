@@ -1,5 +1,8 @@
 """Compiled steps that both ways of assigning share."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -8,11 +11,11 @@ from emsgeo.solvers.grasp.queues import FREE, Queues, Scratch, State
 
 # Counting references to every array of a tuple would cost more than most of these kernels do.
 # Without it they cannot allocate, and so they work in a `Scratch`.
-_OPTIONS = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-kernel = njit(nogil=True, **_OPTIONS)
+_compiled: Any = partial(njit, cache=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+kernel = _compiled(nogil=True)
 # Only other kernels may call these. They compile faster for having no way in from Python.
-inner = njit(no_cpython_wrapper=True, **_OPTIONS)
-inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+inner = _compiled(no_cpython_wrapper=True)
+inlined = _compiled(no_cpython_wrapper=True, forceinline=True)
 
 BETTER = 1 + 1e-11  # A smaller rise in value is rounding.
 
