@@ -53,6 +53,7 @@ class AssigningModel(SitingModel):
 
     def _proof(self, objective: float, bound: float) -> dict[str, Any]:
         """The plan's objective, bound and method. It is "exact" only when that gave a proof."""
+        bound = float(bound)
         size = max(abs(objective), abs(bound))
         if not math.isfinite(bound):
             return {"objective": objective, "bound": None, "method": self._unproven_method}

@@ -13,6 +13,7 @@ from emsgeo.arrays import Ints
 from emsgeo.solvers.assignment_program import AssignmentProgram
 from emsgeo.solvers.benders import solve_by_cuts
 from emsgeo.solvers.branching import Tree
+from emsgeo.solvers.floor_prices import price_floor
 from emsgeo.solvers.incumbent import Incumbent
 from emsgeo.solvers.interchange import Interchange, greedy_stations
 from emsgeo.solvers.program import TIGHT_GAP
@@ -24,6 +25,8 @@ from emsgeo.solvers.task import Effort, Found, Task, Verdict, better
 _LARGE_PAIRS, _HUGE_PAIRS = 500_000, 10_000_000
 _LARGE_SECONDS, _SMALL_GAP = 5.0, 1e-3
 _ROOT_ROUNDS = 12
+# Up to this size, branching settles a district floor sooner than pricing it would.
+_FEW_PAIRS = 10_000
 
 
 def best_sites(task: Task, effort: Effort, *, ties: bool = False) -> Found:
@@ -58,13 +61,22 @@ def _constrained(task: Task, effort: Effort, ties: bool) -> Found:
         found = Found(best, free.bound, tuple(v.stations for v in feasible), free.all_ties)
         if found.settled or effort.method != "exact":
             return found
+    start, bound = task.judge(free.best.stations), free.bound
+    if task.floor and task.coverage_of is None and len(task.pairs.site) > _FEW_PAIRS:
+        quick = replace(share, deadline=effort.deadline.part(0.5), seconds=0.01 * effort.seconds)
+        start, priced = price_floor(
+            task, start, lambda each: _Search(each, quick, False).run(), quick.deadline
+        )
+        bound = min(bound, priced)
+        if bound == -math.inf:
+            return Found(None, bound)
     repair = Repair(task, effort.deadline.part(0.6), effort.work(0.25), effort.seed)
-    best = better(best, repair.search(free.best.stations, enough=free.bound))
+    best = better(better(best, start), repair.search(start.stations, enough=bound))
     if task.directed or not effort.branches:
-        return Found(best, free.bound)
+        return Found(best, bound)
     brief = replace(effort, method="auto", seconds=min(effort.seconds / 10, 2.0))
-    found = _Search(task, brief, ties).run(best.stations if best else free.best.stations)
-    return replace(found, bound=min(found.bound, free.bound))
+    found = _Search(task, brief, ties).run((best or start).stations)
+    return replace(found, bound=min(found.bound, bound))
 
 
 def _by_solver(task: Task, effort: Effort, found: Found) -> Found:

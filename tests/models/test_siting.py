@@ -147,7 +147,7 @@ def test_every_installed_solver_agrees(kind, solver):
 
 @pytest.mark.parametrize("kind", [*COUNTED, LSCP])
 def test_with_no_time_there_is_still_a_plan_and_a_true_bound(kind):
-    problem = town(1, zones=150, sites=40, service=Service(standard_minutes=6))
+    problem = town(1, zones=150, sites=40, service=Service(standard_minutes=8))
     model = kind(stations=None if kind is LSCP else 6)
     hurried, optimum = model.changed(time_limit_seconds=1e-9).solve(problem), model.solve(problem)
     low, high = sorted([hurried.objective, hurried.bound])

@@ -8,6 +8,7 @@ import pytest
 from emsgeo.errors import InfeasibleError
 from emsgeo.models import LSCP, MCLP, GoalProgram, PCenter, PMedian
 from emsgeo.service import Service
+from emsgeo.solvers import median
 from emsgeo.solvers.task import Effort
 from emsgeo.travel.model import TravelModel
 from tests.models.siting_cases import best_goals, best_objective, requiring, town
@@ -90,6 +91,22 @@ def test_a_floor_that_binds(kind, method):
         if best_objective(problem, model) not in (None, best_objective(problem, free)):
             binding += bool(agrees(model, problem))
     assert binding >= 3
+
+
+@pytest.mark.parametrize("kind", [GoalProgram, MCLP])
+def test_pricing_the_floor_gives_true_bounds_and_proofs(kind, monkeypatch):
+    bounds, price_floor = [], median.price_floor
+
+    def recorded(*arguments):
+        start, bound = price_floor(*arguments)
+        bounds.append(bound)
+        return start, bound
+
+    monkeypatch.setattr(median, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(median, "price_floor", recorded)
+    for seed in range(12):
+        agrees(kind(stations=2, district_floor=0.4 + seed % 2 / 4), town(seed, zones=20))
+    assert min(bounds) == -np.inf < max(bounds)
 
 
 @pytest.mark.parametrize("min_probability", [0, 0.3])
