@@ -9,8 +9,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from emsgeo.arrays import Floats
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.program import Program
