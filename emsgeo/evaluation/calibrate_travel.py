@@ -11,7 +11,6 @@ from emsgeo.network import Network, route
 from emsgeo.travel.calibration import HeldOut, TravelFit
 from emsgeo.travel.fitting import (
     FEWEST_IN_GROUP,
-    TRAVEL_RANGES,
     Journeys,
     distance_bands,
     fit_travel,
@@ -43,6 +42,9 @@ def calibrate_travel(
     test_days = _held_out_days(log, day[usable])
     tested = np.isin(day, test_days)
     fitted, held_out = journeys.take(usable & ~tested), journeys.take(usable & tested)
+    if impossible := int((~fitted.possible).sum()):
+        dropped["travel", "a speed that is impossible from its origin"] = impossible
+        fitted = fitted.take(fitted.possible)
     if len(fitted) < FEWEST_RUNS:
         lost = [f"{n:,} with {why}" for (purpose, why), n in dropped.items() if purpose == "travel"]
         lost += [f"{len(held_out):,} held out"] if len(held_out) else []
@@ -52,12 +54,7 @@ def calibrate_travel(
             "leave origin and origin_pattern out to calibrate the rest."
         )
     fit = fit_travel(fitted)
-    least, most = TRAVEL_RANGES["speed_factor"]
-    if not 1.5 * least < fit.speed_factor < most / 1.5:
-        warn(
-            f"The fitted speeds are {fit.speed_factor:.2g} times the roads' own. Check that the "
-            "vehicles really set off from the sites named, and the unit of the roads' speeds."
-        )
+    _doubt_speed(fit, fitted)
     if len(held_out) < 2 * FEWEST_IN_GROUP:
         if log.settings.held_out_days != ():
             warn(f"Only {len(held_out)} journeys fall on held-out days, too few to test the fit.")
@@ -73,6 +70,22 @@ def calibrate_travel(
         ),
         by_distance=distance_bands(held_out, travel),
     )
+
+
+def _doubt_speed(fit: TravelFit, journeys: Journeys) -> None:
+    if not 0.5 <= fit.speed_factor <= 1.5:
+        warn(
+            f"The fitted speeds are {fit.speed_factor:.2g} times the roads' own. Check that the "
+            "vehicles really set off from the sites named, and the unit of the roads' speeds."
+        )
+    # Only a journey that gets up to cruising speed says what that speed is.
+    all_acceleration = 2 * np.sqrt(60 * journeys.km / fit.acceleration_kmh_per_minute)
+    cruising = int((journeys.typical_minutes(travel_model(fit)) > 1.01 * all_acceleration).sum())
+    if cruising < FEWEST_RUNS:
+        warn(
+            f"Only {cruising} journeys are long enough to show the cruising speed, so forecasts "
+            "for longer ones than the log's are uncertain. Export a longer period."
+        )
 
 
 def routed_runs(

@@ -12,6 +12,8 @@ from emsgeo.travel.model import TravelModel
 # No figure is given for fewer calls than this: it would say little, and too much about each.
 FEWEST_IN_GROUP = 10
 
+_FASTEST_MEAN_KMH = 130
+
 # The fitted settings, with the range in which each is believed.
 TRAVEL_RANGES = {
     "speed_factor": (0.2, 3.0),
@@ -35,6 +37,15 @@ class Journeys:
     def take(self, chosen: Bools) -> "Journeys":
         return Journeys(self.minutes[chosen], self.cruising_minutes[chosen], self.km[chosen])
 
+    @property
+    def possible(self) -> Bools:
+        """False where the route cannot have been driven in the time, so the origin is wrong.
+
+        Those are the longest routes of a log, and a handful of them would set the fitted speed.
+        """
+        too_fast = 60 * self.km > _FASTEST_MEAN_KMH * self.minutes
+        return ~(too_fast & (1.5 * self.minutes < self.cruising_minutes))
+
     def typical_minutes(self, travel: TravelModel) -> Floats:
         return travel.route_minutes(self.cruising_minutes, self.km)
 
@@ -48,6 +59,7 @@ def fit_travel(journeys: Journeys) -> TravelFit:
     That score is the Brier score summed over all time standards, here on a logarithmic scale.
     It rewards true probabilities, and a wild time pulls on it no harder than a mild one.
     """
+    journeys = journeys.take(journeys.possible)
     start = np.log([getattr(TravelModel(), name) for name in TRAVEL_RANGES])
     observed = np.log(journeys.minutes)
 
@@ -65,11 +77,15 @@ def fit_travel(journeys: Journeys) -> TravelFit:
         # spread of long ones where all were short.
         return float(each.sum() + 0.25 * ((logs - start) ** 2).sum()) / len(each)
 
-    bounds = np.log(list(TRAVEL_RANGES.values()))
-    # The cap makes the score flat in places, so a search by gradients can stall.
-    simplex = np.vstack([start, start + 0.4 * np.eye(len(start))])
-    options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-10, "maxfev": 3000}
-    best = optimize.minimize(score, start, method="Nelder-Mead", bounds=bounds, options=options)
+    def descend(first: Floats) -> optimize.OptimizeResult:
+        # The cap makes the score flat in places, so a search by gradients can stall.
+        simplex = np.vstack([first, first + 0.4 * np.eye(len(first))])
+        options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-9, "maxfev": 3000}
+        bounds = np.log(list(TRAVEL_RANGES.values()))
+        return optimize.minimize(score, first, method="Nelder-Mead", bounds=bounds, options=options)
+
+    # The score is flat in a speed too high for any journey to reach, so start from a low one too.
+    best = min(descend(start), descend(start + np.log([0.4, 1, 1, 1])), key=lambda end: end.fun)
     rounded = {name: float(f"{value:.4g}") for name, value in settings(best.x).items()}
     return TravelFit(runs=len(journeys), **rounded)
 

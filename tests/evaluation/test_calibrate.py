@@ -87,6 +87,16 @@ def test_wild_times_hardly_move_the_fits():
     assert fit_delay(delays).mean_minutes == 2
 
 
+def test_a_few_wrong_origins_do_not_set_the_speed_of_a_town_of_short_runs():
+    random = np.random.default_rng(3)
+    km = np.append(random.uniform(0.2, 3, 1000), np.full(15, 6.0))
+    minutes = TRUE_TRAVEL.durations(TRUE_TRAVEL.route_minutes(km, km)).quantile(random.random(1015))
+    minutes[1000:] = 2.0
+    fit = fit_travel(Journeys(minutes, km, km))
+    assert fit.speed_factor == pytest.approx(TRUE_TRAVEL.speed_factor, rel=0.15)
+    assert 990 < fit.runs <= 1000
+
+
 def test_chance_alone_is_smoothed_away_and_real_differences_stay():
     random, expected = np.random.default_rng(2), np.full(400, 3.0)
     assert steadied(random.poisson(expected), expected).std() < 0.1
