@@ -18,7 +18,7 @@ from emsgeo.travel.times import TravelTimes
 # Beyond this many distinct zones to choose among, branching seldom ends within a minute.
 _MOST_CHOICES_FOR_EXACT = 1000
 _ROUNDS = 1500
-_PRICE_ROUNDS = 600
+_PRICING_WORK = 2e8  # in pairs read; it may run after the time limit, so it is kept short
 
 
 def reach_matrix(times: TravelTimes, in_reach: Bools) -> sparse.csr_array:
@@ -175,7 +175,8 @@ def _priced_bound(cover: Cover, placement: Placement, reached: float) -> float:
     tiers, room = cover.tiers, placement.room
     prices = [tier.weight / tier.need / 2 for tier in tiers]
     best, pace = cover.total, 1.0
-    for _ in range(_PRICE_ROUNDS):
+    rounds = int(np.clip(_PRICING_WORK / cover.work, 30, 600))
+    for _ in range(rounds):
         earned = np.zeros(placement.shape)
         for tier, price in zip(tiers, prices, strict=True):
             earned[list(tier.types)] += tier.reach @ price
@@ -190,7 +191,7 @@ def _priced_bound(cover: Cover, placement: Placement, reached: float) -> float:
             bound += profit[taken].sum()
             slope = tier.in_reach(counts) - tier.need * taken
             slopes.append(np.where(price > 0, slope, np.minimum(slope, 0)))
-        best, pace = min(best, bound), pace * 0.995
+        best, pace = min(best, bound), pace * 0.05 ** (1 / rounds)
         size = sum((slope**2).sum() for slope in slopes)
         if not size or best <= reached:
             break
