@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from emsgeo.evaluation.hypercube import estimate_layout as estimate_layout
     from emsgeo.evaluation.montecarlo import monte_carlo as monte_carlo
     from emsgeo.evaluation.montecarlo_settings import MonteCarloSettings as MonteCarloSettings
+    from emsgeo.evaluation.simulation import Replay as Replay
     from emsgeo.evaluation.simulation import SimulationSettings as SimulationSettings
     from emsgeo.evaluation.simulation import simulate as simulate
     from emsgeo.inputs.call_log import read_call_log as read_call_log
@@ -67,7 +68,7 @@ _HOMES = {
     "layout": "Layout",
     "problem": "Problem",
     "plan": "Plan",
-    "evaluation.simulation": "SimulationSettings simulate",
+    "evaluation.simulation": "Replay SimulationSettings simulate",
     "evaluation.hypercube": "estimate_layout",
     "evaluation.fleet": "FleetSettings search_fleet",
     "evaluation.montecarlo": "monte_carlo",
