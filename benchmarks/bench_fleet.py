@@ -17,8 +17,6 @@ SAMPLE, PORTO_ALEGRE = "sample city", "Porto Alegre"
 
 # Calls that the search has not seen.
 _REFEREE = SimulationSettings(calls=1_000_000, seed=2024)
-# Both sides run to their own end, so the plans do not depend on the machine.
-_NO_HURRY: dict[str, Any] = {"time_limit_seconds": 900}
 
 
 @cache
@@ -42,12 +40,12 @@ def city(name: str) -> Problem:
 
 def model_layout(name: str, model: str, keys: dict[str, Any]) -> Callable[[], Any]:
     problem = city(name)
-    return lambda: model_class(model)(**keys, **_NO_HURRY).solve(problem).layout
+    return lambda: model_class(model)(**keys).solve(problem).layout
 
 
 def searched_layout(name: str, keys: dict[str, Any]) -> Callable[[], Any]:
     problem = city(name)
-    return lambda: search_fleet(problem, FleetSettings(**keys, **_NO_HURRY)).plan.layout
+    return lambda: search_fleet(problem, FleetSettings(**keys)).plan.layout
 
 
 def bench_sample_city() -> Iterator[Row]:
