@@ -15,7 +15,7 @@ from emsgeo.solvers.rules import TOLERANCE, exclude_layout
 from emsgeo.solvers.task import Effort, Task, Verdict
 
 # With more pairs than this, a zone enters the program only once a solution has missed it.
-_MOST_PAIRS_AT_ONCE = 20_000
+_MOST_PAIRS_AT_ONCE = 2_000
 _ZONES_A_ROUND = 60
 
 
