@@ -118,7 +118,7 @@ def read_input(run: Run, entry: dict[str, Any]) -> Any:
     if not is_given(run, name):
         return default_of(entry)
     if kind in ("boolean", "integer", "number"):
-        # Not read by QGIS, which takes the default for "7,5" and rounds 2.6 without a word.
+        # Not read by QGIS, which makes 0 of an optional "0,3" and rounds 2.6 without a word.
         return typed(str(_given(run, name)).lower(), "number")
     if kind == "column":
         return run.read("String", name) or None

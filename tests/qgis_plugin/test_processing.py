@@ -50,8 +50,8 @@ def test_the_engines_error_reaches_the_dialog(desktop, study):
 
 
 def test_a_number_that_qgis_would_misread_is_refused(desktop, study):
-    with pytest.raises(AssertionError, match="standard_minutes = '7,5'"):
-        values = study | {"SERVICE_STANDARD_MINUTES": "7,5"}
+    with pytest.raises(AssertionError, match="cv = '0,3'"):
+        values = study | {"TRAVEL_CV": "0,3"}
         desktop.run_from_console(algorithm="emsgeo:goal", values=values)
 
 
