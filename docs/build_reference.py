@@ -45,7 +45,9 @@ def own_fields(model: type[Model], base: type[Model]) -> dict[str, FieldInfo]:
 def page() -> str:
     parts = [table(f"## `[{name}]`", kind.model_fields) for name, kind in SECTIONS.items()]
     parts.append(table("## `[[classes]]`", CallClass.model_fields))
-    intro = '## `[model]`\n\n`name` picks the model, and is `"goal"` if left out. All take these keys.'
+    intro = (
+        '## `[model]`\n\n`name` picks the model, and is `"goal"` if left out. All take these keys.'
+    )
     parts.append(table(intro, Model.model_fields | own_fields(SitingModel, Model)))
     for name in REGISTRY:
         heading = f'### [`name = "{name}"`](models/{name}.md)'

@@ -80,17 +80,24 @@ def _listener(style: Style) -> Iterator[progress.Listener | None]:
 def _lines(style: Style) -> progress.Listener:
     """One line as a stage begins, and more now and then while it lasts."""
     last_shown: dict[str, float] = {}
+    running: set[str] = set()
     pause = 0.25 if style == Style.JSON else 10.0
 
     def show(stage: str, share: float | None, ended: bool) -> None:
         now = time.monotonic()
-        if ended or now - last_shown.get(stage, -pause) < pause:
+        if ended:
+            running.discard(stage)
+            return
+        repeated = stage in running
+        running.add(stage)
+        if now - last_shown.get(stage, -pause) < pause:
             return
         last_shown[stage] = now
         if style == Style.JSON:
             _emit(event="progress", stage=stage, share=share)
         else:
-            print(printable(f"{stage} {share:.0%}" if share else stage), file=sys.stderr)
+            still = " (still working)" if repeated else ""
+            print(printable(f"{stage} {share:.0%}" if share else stage + still), file=sys.stderr)
 
     return show
 

@@ -45,6 +45,14 @@ def loopback_only(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", resolve_loopback)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # A module's tests share its fixtures, and all the QGIS tests one profile and one engine.
+    for item in items:
+        group = "qgis" if "qgis_plugin" in item.path.parts else item.module.__name__
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 def _fail_skip_in_ci(report):
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"

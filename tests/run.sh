@@ -3,6 +3,8 @@
 # Tests that need QGIS, Chromium or ../shared/data skip where those are absent.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+# Many tests start a Python of their own, which would compile emsgeo afresh each time.
+unset PYTHONDONTWRITEBYTECODE
 
 # The first Python on this machine whose version is in [3.$1, 3.$2).
 find_python() {
@@ -41,10 +43,10 @@ set_up .venv "$python" -e ".[dev]" "pulp<4"
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
 .venv/bin/mypy
-.venv/bin/python -m pytest -q -n 2 --dist loadscope "$@"
+.venv/bin/python -m pytest -q -n 2 --dist loadgroup --durations=15 "$@"
 if [ -z "$newer" ]; then
   echo "Skipped the solver tests under PuLP 4: it needs Python 3.12 or newer."
 elif [ $# -eq 0 ]; then
-  .venv-pulp4/bin/python -m pytest -q -n 2 --dist loadscope -m solver \
+  .venv-pulp4/bin/python -m pytest -q -n 2 --dist loadgroup -m solver \
     $(grep -rl --include='test_*.py' 'mark\.solver' tests)
 fi

@@ -149,7 +149,7 @@ def _on_dask(payload: Any, address: str) -> Iterator[_Runner]:
         import dask
         import distributed
     except ImportError:
-        raise InputError('A scheduler needs Dask: pip install "emsgeo[cluster]".') from None
+        raise InputError('A scheduler needs Dask: pip install "dask[distributed]".') from None
 
     with _connect(address) as client:
         # As a task, the payload is known to the scheduler and outlives any worker. Scattered

@@ -146,7 +146,7 @@ def _opened(path: Path) -> Iterator[Any]:
         import rasterio
     except ImportError:
         raise InputError(
-            f'{path.name} is a raster, which needs an extra: pip install "emsgeo[raster]".'
+            f"{path.name} is a raster, which needs the raster extra: pip install rasterio."
         ) from None
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)

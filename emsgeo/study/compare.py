@@ -19,8 +19,8 @@ def compare(space: Workspace) -> Outcome:
     has_today = space.sites.today is not None and space.sites.today.counts.any()
     if len(saved) + has_today < 2:
         raise InputError(
-            "A comparison needs two layouts. Give --plan for each saved result, or plans under "
-            "[compare]; today's layout counts if [sites] names its vehicles."
+            "A comparison needs two layouts. Name saved results as plans under [compare], or each "
+            "with --plan; today's layout counts if [sites] names its vehicles."
         )
     problem = space.problem(only=[space.sites.today, *(plan.layout for plan in saved)])
     entries = [score(space, "Today", today)] if (today := steps.today_of(problem)) else []

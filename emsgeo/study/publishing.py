@@ -23,14 +23,16 @@ def refuse_overwriting(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
     present = [path for path in inputs if path.exists()]
     for target in targets:
         if target.exists() and any(target.samefile(path) for path in present):
-            raise InputError(f"{target} is an input of this study. Choose another --out.")
+            raise InputError(
+                f"{target} is an input of this study. Choose another place for the results."
+            )
 
 
 def prepare_folder(folder: Path) -> None:
     """Find out before the long work that the results could not be written."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file. Give --out a folder.")
+        raise InputError(f"{nearest} is a file. The results need a folder.")
     tempfile.TemporaryFile(dir=nearest).close()
 
 
@@ -68,7 +70,7 @@ def _swap(folder: Path, inputs: list[Path]) -> None:
     refuse_overwriting((folder / name for name in new), inputs)
     for name in new:
         if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder. Move it, or choose another --out.")
+            raise InputError(f"{folder / name} is a folder. Move it, or choose another folder.")
         flush_to_disk(staging / "new" / name)
     kept = {path.resolve() for path in inputs}
     stale = [n for n in _leftovers(folder, staging / "new") if (folder / n).resolve() not in kept]

@@ -48,7 +48,7 @@ def sweep(space: Workspace) -> Outcome:
     settings = space.study.sweep
     key, values = settings.setting, settings.values
     if not values:
-        raise InputError("There is nothing to sweep. Give --values, or values under [sweep].")
+        raise InputError("There is nothing to sweep. Set values under [sweep], or give --values.")
     if key.partition(".")[0] in _NOT_IN_A_SWEEP:
         raise InputError(f"{key} changes no plan. Sweep a setting such as model.stations.")
     variants = [space.varied({key: value}) for value in values]

@@ -93,4 +93,4 @@ def test_faults(tmp_path, monkeypatch):
     whole = geotiff(tmp_path / "whole.tif", np.ones((99, 99))).read_bytes()
     assert "damaged" in refusal(read_demand, saved(tmp_path, whole[:9000], "cut.tif"))
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    assert "emsgeo[raster]" in refusal(read_demand, two)
+    assert "pip install rasterio" in refusal(read_demand, two)

@@ -1,0 +1,45 @@
+"""Files as each released format wrote them must keep opening."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.study.command import refusal, summary_of, vehicles
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "fixtures" / "format1", tmp_path / "stored")
+
+
+def test_a_stored_study_gives_its_stored_plan(stored):
+    earlier = json.loads((stored / "summary.json").read_text("utf-8"))
+    now = summary_of("run", stored / "study.toml")
+    assert vehicles(now) == vehicles(earlier) == {"A": 2, "007": 2}
+    # Both zones are 6 minutes from a station, with 8 minutes left after the delay.
+    assert now["objective"] == pytest.approx(0.870077, abs=1e-6)
+    assert set(earlier) <= set(now)
+    for section, keys in earlier["settings"].items():
+        assert section == "classes" or set(keys) <= set(now["settings"][section])
+
+
+def test_a_stored_result_can_be_judged(stored):
+    judged = summary_of("evaluate", stored / "study.toml", "--plan", stored / "summary.json")
+    assert vehicles(judged) == {"A": 2, "007": 2}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('{"format": 2}', "Upgrade emsgeo"),
+        ('{"format": 1, "rows": []}', "holds no plan"),
+        ('{"format": 1, "stations": [{"id": "A", "vehic', "holds no plan"),
+        ('{"format": 1, "stations": [{"id": "7", "vehicles": 1}]}', "not in sites.csv: 7"),
+        ('{"format": 1, "stations": [{"id": "A", "vehicles": 1.5}]}', "is not a count"),
+    ],
+)
+def test_other_results_are_refused(stored, content, message):
+    (stored / "summary.json").write_text(content)
+    assert message in refusal("evaluate", stored / "study.toml", "--plan", stored)
