@@ -103,9 +103,13 @@ def _scores(problem: Problem, model: CongestedModel, uncongested: float) -> Scor
         runs[name] = value, time.process_time() - began
     if isinstance(model, PriorityQueueing) and model.choice == "closest":
         ceiling = _closest_optimum(problem, model.stations or 0)
-    elif max(runs.values())[0] < ceiling * (1 - CLOSE_ENOUGH):
-        exact = model.changed(method="exact", iterations=20, time_limit_seconds=10).solve(problem)
-        ceiling = min(ceiling, exact.bound or math.inf)
+    else:
+        for seconds in (2, 10, 600):  # The bound is often close enough long before it is tight.
+            if max(runs.values())[0] < ceiling * (1 - CLOSE_ENOUGH):
+                exact = model.changed(method="exact", time_limit_seconds=seconds).solve(problem)
+                ceiling = min(ceiling, exact.bound or math.inf)
+                if exact.status == "optimal":
+                    break
     if not 0 < ceiling < uncongested:
         return {}
     return {name: (1 - value / ceiling, seconds) for name, (value, seconds) in runs.items()}

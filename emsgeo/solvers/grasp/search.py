@@ -20,6 +20,7 @@ _STEPS = 2_500_000_000
 _FRESH_EVERY = 3
 _GREEDINESS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.97])
 _BLOCK = 10
+_FEW_ARCS = 5_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +80,9 @@ class _Search:
         self.best: State | None = None
         self.best_value = -np.inf
         self.cut_short = False
+        # With few, large streams a layout's value hangs on the packing, which the moves judge only
+        # roughly. They would leave a good layout behind, unless it is polished before they start.
+        self._lumpy = not instance.closest and len(instance.queues.site) <= _FEW_ARCS
         # On a large case the layout that the bound favours is the better start, so leave it work.
         self._step_limit = _STEPS // 10
 
@@ -123,15 +127,21 @@ class _Search:
     ) -> tuple[State, tuple[float, float]]:
         for penalty in self.assigner.strictness(self.random):
             self.assigner.penalty = penalty
-            state = self.mover.improve(self.mover.build(state, greediness, barred))
-        if self.instance.value(state) >= 0.97 * self.best_value:
-            self.assigner.polish(state, 3)
+            state = self.mover.build(state, greediness, barred)
+            if self._lumpy and barred is not None:
+                self._polish_if_promising(state)
+            state = self.mover.improve(state)
+        self._polish_if_promising(state)
         rank = self.mover.rank(state, self.assigner.score(state))
         value = self.instance.value(state)
         feasible = not rank[0] and not len(overloaded_stations(self.instance, state))
         if feasible and value > self.best_value * (1 + 1e-10):
             self.best, self.best_value = state.copy(), value
         return state, rank
+
+    def _polish_if_promising(self, state: State) -> None:
+        if self.instance.value(state) >= 0.97 * self.best_value:
+            self.assigner.polish(state, 3)
 
     def _greediness(self) -> float:
         if self.strategy.construction == "reactive":
@@ -147,7 +157,9 @@ class _Search:
     def _partly_closed(self, state: State) -> tuple[State, Bools]:
         """A copy with a few stations closed, and sites to pass over so that it comes out anew."""
         state, stations = state.copy(), np.flatnonzero(state.servers)
-        closing = self.random.permutation(stations)[: self.random.integers(2, 5)]
+        closing = self.random.permutation(stations)[
+            : self.random.integers(1 if self._lumpy else 2, 5)
+        ]
         for site in closing:
             self.assigner.resize(state, int(site), 0)
         barred = self.random.random(len(state.servers)) < 0.5
