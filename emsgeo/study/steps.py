@@ -23,6 +23,8 @@ def pose(space: Workspace) -> tuple[Model, Problem]:
     problem = space.problem_for(model)
     if not model.uses_site_capacity and problem.site_capacity is not None:
         warn(f"The {model.name} model does not use the sites' capacity.")
+    if not model.uses_classes and problem.classes:
+        warn(f"The {model.name} model plans for [service] alone; only the simulation has classes.")
     if space.study.stations_left_open:
         model = model.changed(stations=_first_station_count(problem))
     return model, problem

@@ -4,8 +4,10 @@ import subprocess
 import sys
 
 import geopandas as gpd
+import hypothesis
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 
 import emsgeo as package
 from emsgeo.models import REGISTRY
@@ -197,3 +199,31 @@ def test_help_imports_no_heavy_library():
 def test_models_are_listed():
     listed = emsgeo("models").stdout.splitlines()
     assert [line.split()[0] for line in listed[::2]] == list(REGISTRY)
+
+
+@hypothesis.settings(max_examples=8, suppress_health_check=list(hypothesis.HealthCheck))
+@hypothesis.given(
+    crs=st.sampled_from([3857, 32632, 3035, "+proj=utm +zone=32 +datum=WGS84 +units=us-ft"]),
+    scale=st.sampled_from([1e-4, 3, 1e6]),
+    seed=st.integers(0, 99),
+)
+def test_crs_row_order_and_weight_units_do_not_change_the_plan(road_study, crs, scale, seed):
+    roads = gpd.read_file(road_study.parent / "roads.gpkg")
+    zones, sites = (
+        gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.pop("lon"), table.pop("lat")))
+        for table in (pd.read_csv(road_study.parent / f"{name}.csv") for name in ("zones", "sites"))
+    )
+
+    def plan_of(roads, zones, sites):
+        problem = package.build_problem(
+            package.read_network(roads),
+            package.read_demand(zones, id="zone", weight="people", calls_per_hour=1),
+            package.read_sites(sites, id="site"),
+            standard_minutes=5,
+        )
+        return package.models.GoalProgram(stations=2).solve(problem)
+
+    layers = [roads, zones.set_crs(4326), sites.set_crs(4326)]
+    changed = [layer.to_crs(crs).sample(frac=1, random_state=seed) for layer in layers]
+    changed[1]["people"] = changed[1]["people"] * scale
+    assert plan_of(*changed).objective == pytest.approx(plan_of(*layers).objective, abs=1e-6)
