@@ -37,8 +37,8 @@ def table(heading: str, fields: dict[str, FieldInfo]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def own_fields(model: type[Model], base: type[Model]) -> dict[str, FieldInfo]:
-    inherited = {key: field.description for key, field in base.model_fields.items()}
+def own_fields(model: type[Model]) -> dict[str, FieldInfo]:
+    inherited = {key: field.description for key, field in SitingModel.model_fields.items()}
     return {k: f for k, f in model.model_fields.items() if inherited.get(k) != f.description}
 
 
@@ -48,10 +48,10 @@ def page() -> str:
     intro = (
         '## `[model]`\n\n`name` picks the model, and is `"goal"` if left out. All take these keys.'
     )
-    parts.append(table(intro, Model.model_fields | own_fields(SitingModel, Model)))
+    parts.append(table(intro, SitingModel.model_fields))
     for name in REGISTRY:
         heading = f'### [`name = "{name}"`](models/{name}.md)'
-        parts.append(table(heading, own_fields(model_class(name), SitingModel)))
+        parts.append(table(heading, own_fields(model_class(name))))
     head = PAGE.read_text("utf-8").partition(MARK)[0]
     return f"{head}{MARK}\n\n" + "\n".join(filter(None, parts))
 

@@ -31,7 +31,7 @@ python=${python:-$(find_python 12 99)}
 # Python 3.11 gets PuLP 3 and later ones can have PuLP 4, so the solver tests run twice.
 newer=$(find_python 12 99)
 if [ -n "$newer" ]; then
-  set_up .venv-pulp4 "$newer" -e . "pulp>=4" hypothesis psutil pytest pytest-xdist &
+  set_up .venv-pulp4 "$newer" -e ".[cluster]" "pulp>=4" hypothesis psutil pytest pytest-xdist &
   second_set_up=$!
 elif [ -n "${CI:-}" ]; then
   echo "CI needs Python 3.12 or newer as well, for PuLP 4." >&2
