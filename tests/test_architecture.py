@@ -6,7 +6,17 @@ from pathlib import Path
 import emsgeo
 
 PACKAGE = Path(emsgeo.__file__).parent
-CORE = {"arrays", "errors", "files", "layout", "limits", "parameters", "progress", "service"}
+CORE = {
+    "arrays",
+    "errors",
+    "files",
+    "layout",
+    "limits",
+    "parameters",
+    "progress",
+    "service",
+    "threads",
+}
 ORDER = [
     CORE,
     {"inputs"},

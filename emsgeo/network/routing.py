@@ -1,7 +1,6 @@
 """Fastest routes from many points to many points."""
 
 import math
-import os
 import sys
 from collections import deque
 from collections.abc import Generator
@@ -21,12 +20,12 @@ from emsgeo.network.geometry import owners, starts_of
 from emsgeo.network.network import Network
 from emsgeo.network.search import Search
 from emsgeo.network.snapping import Snapped
+from emsgeo.threads import thread_count
 
 _COSTS = ("minutes", "km", "sum_sd", "sum_variance")
 # A batch is short enough for Ctrl-C and progress, and its buffers stay small.
 _BATCH_PAIRS = 500_000
 _BATCH_ORIGINS = 32
-_MOST_THREADS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -159,8 +158,7 @@ def _batches(search: Search, stage: str) -> Generator[tuple[Ints, Ints, Floats],
     """The origins' results in order, with only a few batches worked out ahead."""
     total = len(search.origins)
     size = max(1, min(_BATCH_ORIGINS, _BATCH_PAIRS // max(len(search.targets), 1)))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = min(cores or 1, _MOST_THREADS)
+    threads = thread_count()
     waiting = deque(range(first, min(first + size, total)) for first in range(0, total, size))
     running: deque[Future[tuple[Ints, Ints, Floats]]] = deque()
     pool = ThreadPoolExecutor(threads)

@@ -24,6 +24,7 @@ from emsgeo.solvers.task import Effort, Found, Task, Verdict, better
 # with a small gap. Beyond the second size it does not wait, and that gap grows with the pairs.
 _LARGE_PAIRS, _HUGE_PAIRS = 500_000, 10_000_000
 _LARGE_SECONDS, _SMALL_GAP = 5.0, 1e-3
+_SAMPLE_ZONES = 10_000
 _ROOT_ROUNDS = 12
 # Up to this size, branching settles a district floor sooner than pricing it would.
 _FEW_PAIRS = 10_000
@@ -128,12 +129,9 @@ class _Search:
         self._polished: set[bytes] = set()
 
     def run(self, start: Ints | None = None) -> Found:
-        task, effort, incumbent = self.task, self.effort, self.incumbent
-        start = greedy_stations(task.pairs, task.rules) if start is None else start
-        layout = self._polish(start)
-        self.tree = tree = Tree(incumbent, layout)
-        self._bound_root()
+        self.start(self._first_layout() if start is None else start)
         self._close_gap()
+        task, effort, incumbent, tree = self.task, self.effort, self.incumbent, self.tree
         if incumbent.keeps_ties and effort.branches and self._proven:
             work = max(effort.work(0.1, most_seconds=1.5), tree.work)
             tree.branch(effort.deadline.part(0.5), work, until_proof=False)
@@ -142,6 +140,25 @@ class _Search:
             best = task.judge(incumbent.stations)
         ties = tuple(map(np.array, sorted(incumbent.ties))) if incumbent.keeps_ties else ()
         return Found(best, tree.bound, ties, incumbent.keeps_ties and tree.finished)
+
+    def start(self, stations: Ints, rounds: int = _ROOT_ROUNDS) -> Ints:
+        """Polish a layout and bound the root. Returns the best layout so far."""
+        layout = self._polish(stations)
+        self.tree = Tree(self.incumbent, layout)
+        self._bound_root(rounds)
+        return layout.stations if self.incumbent.stations is None else self.incumbent.stations
+
+    def _first_layout(self) -> Ints:
+        pairs, rules = self.task.pairs, self.task.rules
+        if not self._huge or pairs.zone_count < 2 * _SAMPLE_ZONES:
+            return greedy_stations(pairs, rules)
+        # A sample of the zones leads to nearly the same layout, and leaves few swaps for them all.
+        zones = self._random.choice(pairs.zone_count, _SAMPLE_ZONES, replace=False)
+        sample = Task(pairs=pairs.of_zones(np.sort(zones)), rules=rules)
+        search = _Search(
+            sample, replace(self.effort, deadline=self.effort.deadline.part(0.2)), False
+        )
+        return search.start(greedy_stations(sample.pairs, rules), rounds=1)
 
     @property
     def _proven(self) -> bool:
@@ -166,10 +183,10 @@ class _Search:
                 self.incumbent.offer(mended.stations)
         return layout
 
-    def _bound_root(self) -> None:
+    def _bound_root(self, rounds: int) -> None:
         """Tighten the bound, and try the layouts that the relaxation suggests on the way."""
         tree, effort = self.tree, self.effort
-        for _ in range(_ROOT_ROUNDS):
+        for _ in range(rounds):
             gap = self._gap
             tree.tighten_root(effort.deadline, iterations=40 if self._huge else 120)
             if tree.root is None or self._proven or effort.deadline.passed:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.threads import in_blocks
 from emsgeo.travel.times import TravelTimes
 
 _BLOCK_PAIRS = 1 << 20
@@ -52,16 +53,17 @@ class RankedPairs:
         start, site, source = _by_zone(times, keep)
         value = np.empty(len(site))
         lengths = np.diff(start)
-        step = max(_BLOCK_PAIRS // max(lengths.max(initial=0), 1), 1)
-        for first in range(0, times.zone_count, step):
-            own = lengths[first : first + step]
-            block = slice(start[first], start[first + len(own)])
+
+        def rank(zones: slice) -> None:
+            own, block = lengths[zones], slice(start[zones.start], start[zones.stop])
             found = values[source[block]]
             keys = [times.minutes[source[block]], -found] if by_minutes else [-found]
             order = _order_within(own, keys, stable=by_minutes or len(site) <= _BLOCK_PAIRS)
             site[block], value[block] = site[block][order], found[order]
             if by_minutes:
                 source[block] = source[block][order]
+
+        in_blocks(rank, times.zone_count, max(_BLOCK_PAIRS // max(lengths.max(initial=0), 1), 1))
         return cls(
             start=start,
             site=site,
@@ -104,6 +106,24 @@ class RankedPairs:
         kept = np.flatnonzero(self.value >= value)
         start = np.searchsorted(kept, self.start)
         return replace(self, start=start, site=self.site[kept], value=self.value[kept], source=None)
+
+    def of_zones(self, zones: Ints) -> Self:
+        """The same problem with only these zones."""
+        shape = (self.zone_count, self.site_count)
+        starts = self.start.astype(np.int32)  # Else scipy widens, and so copies, every site.
+        rows = sparse.csr_array((self.value, self.site, starts), shape=shape)[zones]
+        columns = rows.tocsc()
+        return replace(
+            self,
+            start=rows.indptr.astype(np.int64),
+            site=np.asarray(rows.indices, np.int32),
+            value=rows.data,
+            weight=self.weight[zones],
+            site_start=columns.indptr.astype(np.int64),
+            site_zone=np.asarray(columns.indices, np.int32),
+            site_value=columns.data,
+            source=None,
+        )
 
     def taken(self, is_open: Bools) -> Ints:
         """Each zone's best pair with an open site; -1 for none."""

@@ -11,6 +11,7 @@ from scipy import special
 from emsgeo.arrays import Floats
 from emsgeo.errors import InputError
 from emsgeo.parameters import Parameters, option
+from emsgeo.threads import in_blocks
 from emsgeo.travel.distributions import Durations, Family, chance_of_sum
 
 # The default spread, adapted from Budge, Ingolfsson and Zerom (2010).
@@ -129,11 +130,12 @@ class TravelModel(Parameters):
             grid = np.append(0, np.geomspace(1e-5, 1e3, 40_000) * standard_minutes)
             return np.interp(typical, grid, self.probability(grid, standard_minutes), right=0.0)
         chance = np.empty(flat.size)
-        step = 4096 if self.delay_sd_minutes else 65_536
-        for first in range(0, flat.size, step):
-            part = slice(first, first + step)
+
+        def fill(part: slice) -> None:
             own_sd = None if sd is None else sd[part]
             chance[part] = self._chance(flat[part], standard_minutes, own_sd)
+
+        in_blocks(fill, flat.size, 4096 if self.delay_sd_minutes else 65_536)
         return chance.reshape(typical.shape)
 
     def reach_minutes(self, standard_minutes: float, probability: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from emsgeo.arrays import Floats
 from emsgeo.errors import warn
 from emsgeo.network import Network, Routes, Snapped, route
+from emsgeo.threads import in_blocks
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes
 
@@ -52,9 +53,11 @@ def find_routes(
 
 def times_of_routes(routes: Routes, travel: TravelModel) -> TravelTimes:
     minutes = np.empty(len(routes.minutes))
-    for first in range(0, len(minutes), _CHUNK):
-        part = slice(first, first + _CHUNK)
+
+    def fill(part: slice) -> None:
         minutes[part] = travel.route_minutes(routes.minutes[part], routes.km[part])
+
+    in_blocks(fill, len(minutes), _CHUNK)
     sd = None
     if routes.sum_sd is not None and routes.sum_variance is not None:
         shared = travel.link_correlation

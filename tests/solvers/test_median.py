@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.solvers import branching, covering, pairs
+from emsgeo.solvers import branching, covering, median, pairs
 from emsgeo.solvers.assignment_program import AssignmentProgram
 from emsgeo.solvers.benders import solve_by_cuts
 from emsgeo.solvers.deadline import Deadline
@@ -113,3 +113,18 @@ def test_adding_zones_as_they_are_missed_finds_the_same_cover(seed, monkeypatch)
     monkeypatch.setattr(covering, "_MOST_PAIRS_AT_ONCE", 0)
     grown, bound = covering.Covering(120, EFFORT).solve(task, Deadline(), fewest=True)
     assert len(whole.stations) == len(grown.stations) == bound
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_from_a_sample_of_zones_still_ends_at_the_optimum(seed, monkeypatch):
+    ranked, table = scattered(seed, sites=10)
+    some, is_open = np.arange(0, 50, 3), np.arange(10) % 3 == 0
+    expected = ranked.weight[some] @ table[is_open][:, some].max(axis=0)
+    assert ranked.of_zones(some).worth(is_open) == pytest.approx(expected)
+
+    monkeypatch.setattr(median, "_HUGE_PAIRS", 1)
+    monkeypatch.setattr(median, "_SAMPLE_ZONES", 10)
+    found = best_sites(Task(pairs=ranked, rules=SiteRules.of_count(10, 3)), EFFORT)
+    layouts = itertools.combinations(range(10), 3)
+    best = max(ranked.weight @ table[list(sites)].max(axis=0) for sites in layouts)
+    assert (found.best.worth, found.bound) == pytest.approx((best, best))
