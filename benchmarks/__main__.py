@@ -6,12 +6,13 @@ import pkgutil
 import platform
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterable
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks.harness import HEADER, Row, table_line
-from emsgeo.errors import suggestion
+from emsgeo.errors import EmsgeoWarning, suggestion
 
 PREFIX = "bench_"
 Benchmark = Callable[[], Iterable[Row]]
@@ -54,6 +55,7 @@ def main() -> int:
         print("\n".join(chosen))
         return 0
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    warnings.simplefilter("ignore", EmsgeoWarning)
     print(HEADER, flush=True)
     failed = []
     for name, benchmark in chosen.items():

@@ -8,7 +8,6 @@ stations cannot carry all that the best layout without queues would cover.
 import itertools
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +17,7 @@ import numpy as np
 
 from benchmarks.harness import SHARED_DATA, Row, measure
 from emsgeo import queueing
-from emsgeo.errors import EmsgeoWarning, SolverError
+from emsgeo.errors import SolverError
 from emsgeo.models.congested import CongestedModel
 from emsgeo.models.priority import PriorityQueueing
 from emsgeo.models.qmclap import QMCLAP
@@ -83,8 +82,6 @@ def _family(
 
 
 def _shortfalls(family: str) -> Callable[[], list[Scores]]:
-    warnings.simplefilter("ignore", EmsgeoWarning)
-
     def of_size(nodes: int, centres: int) -> Iterator[Scores]:
         scored = (_scores(*small_case(family, nodes, centres, seed)) for seed in itertools.count())
         return itertools.islice(filter(None, scored), CASES_EACH)

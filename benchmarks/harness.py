@@ -7,12 +7,15 @@ import statistics
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+from emsgeo.errors import EmsgeoWarning
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -122,6 +125,7 @@ def _in_child(prepare: Prepare, arguments: tuple, runs: int, uncounted: int) -> 
 
 
 def _timed(prepare: Prepare, arguments: tuple, runs: int, uncounted: int) -> Measurement:
+    warnings.simplefilter("ignore", EmsgeoWarning)  # Remarks on the data would break up the table.
     work = prepare(*arguments)
     seconds, cpu_seconds, answer = [], [], None
     for _ in range(uncounted + runs):

@@ -292,6 +292,8 @@ def models() -> None:
 
 
 def main() -> None:
+    for command in app.registered_commands:  # Else the list of commands cuts these short.
+        command.short_help = command.help or command.callback.__doc__
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A name in another script must not crash a console with a narrow code page.

@@ -1,8 +1,11 @@
 """The answer, the headline figures and the cautions, which the map and the report share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from emsgeo.inputs.places import Demand
+from emsgeo.network import Network
 from emsgeo.output.findings import Findings
 from emsgeo.output.parts import Headline
 from emsgeo.output.settings import OutputSettings
@@ -18,8 +21,11 @@ def title_of(findings: Findings, settings: OutputSettings) -> str:
 
 
 def credits_of(findings: Findings, settings: OutputSettings) -> list[str]:
-    credits = [*findings.credits, *settings.credits]
-    roads = findings.roads.credit if findings.roads is not None else ""
+    return with_road_credit([*findings.credits, *settings.credits], findings.roads)
+
+
+def with_road_credit(credits: Sequence[str], network: Network | None) -> list[str]:
+    roads = network.credit if network is not None else ""
     credited = any(
         roads in text or ("OpenStreetMap" in text and "OpenStreetMap" in roads) for text in credits
     )

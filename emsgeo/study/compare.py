@@ -57,21 +57,21 @@ def _answer(entries: list[Scored]) -> str:
         best = max(entries, key=lambda entry: entry.coverage)
         start = "Every layout is overloaded. " if entries[0].simulation else ""
         return (
-            f"{start}If a vehicle is always free, {best.label} reaches the most calls in time: "
+            f"{start}If a vehicle is always free, “{best.label}” reaches the most calls in time: "
             f"{best.coverage:.1%}."
         )
     best = steady[0]
     if len(steady) == 1:
-        return f"Only {best.label} copes with the calls, and reaches {best.on_time:.1%} in time."
+        return f"Only “{best.label}” copes with the calls, and reaches {best.on_time:.1%} in time."
     second = steady[1]
     if best.is_like(second):
         return (
-            f"{best.label} and {second.label} cannot be told apart: they reach {best.on_time:.1%} "
-            f"and {second.on_time:.1%} of calls in time."
+            f"“{best.label}” and “{second.label}” cannot be told apart: they reach "
+            f"{best.on_time:.1%} and {second.on_time:.1%} of calls in time."
         )
     return (
-        f"{best.label} reaches the most calls in time: {best.on_time:.1%}, against "
-        f"{second.on_time:.1%} for {second.label}."
+        f"“{best.label}” reaches the most calls in time: {best.on_time:.1%}, against "
+        f"{second.on_time:.1%} for “{second.label}”."
     )
 
 

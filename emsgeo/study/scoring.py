@@ -13,6 +13,7 @@ from emsgeo.evaluation.simulation import SimulationResult
 from emsgeo.output.assumptions import assumptions_of
 from emsgeo.output.findings import labels_of
 from emsgeo.output.parts import BarChart, Column, Part, Report, Series, Table
+from emsgeo.output.verdict import with_road_credit
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
 from emsgeo.study import steps
@@ -163,7 +164,7 @@ def outcome_of(
             assumptions=assumptions_of(problem),
             warnings=warnings,
             notes=study.study.notes,
-            credits=[*study.output.credits, *([roads.credit] if roads and roads.credit else [])],
+            credits=with_road_credit(study.output.credits, roads),
         )
         write_report(report, folder)
 

@@ -65,7 +65,7 @@ def test_compared_layouts_meet_the_same_calls(matrix_study):
     assert column(summary, "expected_coverage") == pytest.approx([0.6, 1, 0.6])
     assert column(summary, "on_time")[1] == planned["simulation"]["on_time"]
     assert column(summary, "change")[2] == 0
-    assert summary["answer"].startswith("plan reaches the most")
+    assert summary["answer"].startswith("“plan” reaches the most")
 
 
 def test_alternatives_come_in_order_until_there_are_no_more(matrix_study):

@@ -16,6 +16,9 @@ from emsgeo.solvers.grasp.queues import State
 
 _ITERATIONS = 400
 _PATIENCE = 60  # iterations without a better plan
+# When all go to the closest centre, the best layout may have no feasible neighbour and is found by
+# luck. Those iterations pack nothing and are cheap, so there are this many times as many.
+_CLOSEST_FACTOR = 4
 _STEPS = 2_500_000_000
 _FRESH_EVERY = 3
 _GREEDINESS = np.array([0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.97])
@@ -94,7 +97,9 @@ class _Search:
         self._step_limit = self._steps + _STEPS
         fixed = self.strategy.iterations
         done, last_gain, shown = 1, 1, 0.0
-        while done < (fixed or min(_ITERATIONS, last_gain + _PATIENCE)):
+        factor = _CLOSEST_FACTOR if self.instance.closest else 1
+        most, patience = factor * _ITERATIONS, factor * _PATIENCE
+        while done < (fixed or min(most, last_gain + patience)):
             if self._spent() or self._proven():
                 break
             before, greediness = self.best_value, self._greediness()
@@ -102,6 +107,10 @@ class _Search:
                 state, rank = self._iterate(self._placed(favoured), 1.0)
             elif done % _FRESH_EVERY == 0 and self.strategy.construction != "greedy":
                 state, rank = self._iterate(State.empty(self.instance.queues), greediness)
+            elif done % _FRESH_EVERY == 0 and self.instance.closest:
+                # A greedy start is always the same one, unless most sites are passed over.
+                barred = self.random.random(len(current.servers)) < 0.75
+                state, rank = self._iterate(State.empty(self.instance.queues), 1.0, barred)
             else:
                 state, barred = self._partly_closed(current)
                 state, rank = self._iterate(state, greediness, barred)
@@ -113,9 +122,7 @@ class _Search:
                 current, current_rank = state, rank
             done += 1
             last_gain = done if self.best_value > before * (1 + 1e-5) else last_gain
-            share = (
-                done / fixed if fixed else max(done / _ITERATIONS, self._steps / self._step_limit)
-            )
+            share = done / fixed if fixed else max(done / most, self._steps / self._step_limit)
             advance(share - shown)
             shown = share
         if self.best and not self._proven() and not self.deadline.passed:
