@@ -109,7 +109,7 @@ class _Search:
                 state, rank = self._iterate(State.empty(self.instance.queues), greediness)
             elif done % _FRESH_EVERY == 0 and self.instance.closest:
                 # A greedy start is always the same one, unless most sites are passed over.
-                barred = self.random.random(len(current.servers)) < 0.75
+                barred = self.random.random(len(current.servers)) < self.random.uniform(0.7, 1)
                 state, rank = self._iterate(State.empty(self.instance.queues), 1.0, barred)
             else:
                 state, barred = self._partly_closed(current)
