@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 # Formats in which QGIS and the engine see the same rows under the same column names.
 _PLAIN_SUFFIXES = {".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".csv"}
 _OSM_SUFFIXES = {".pbf", ".osm"}
+_CHANGE_COUNTER_OFFSETS = (24, 92)  # in an SQLite file's header, which holds it twice
 
 
 def hand_over(
@@ -172,9 +173,17 @@ def _export(run: Run, source: Any, ids: tuple[Any, dict[int, Any]] | None, path:
         ):
             raise QgsProcessingException(f"Could not copy {path.stem}: {writer.errorMessage()}")
     del writer  # This closes the file.
-
-    # Without the time of writing, the same layer gives the same bytes and the engine's cache holds.
     if count:
-        with closing(sqlite3.connect(str(path))) as database, database:
-            database.execute("UPDATE gpkg_contents SET last_change = '2000-01-01T00:00:00.000Z'")
+        _forget_how_it_was_written(path)
     return count
+
+
+def _forget_how_it_was_written(path: Path) -> None:
+    """Make the same layer give the same bytes, so that the engine's cache holds."""
+    with closing(sqlite3.connect(str(path))) as database, database:
+        database.execute("UPDATE gpkg_contents SET last_change = '2000-01-01T00:00:00.000Z'")
+    # SQLite's count of changes varies too: a time stamp in the same millisecond is no change.
+    with path.open("r+b") as file:
+        for offset in _CHANGE_COUNTER_OFFSETS:
+            file.seek(offset)
+            file.write((1).to_bytes(4, "big"))

@@ -111,7 +111,7 @@ def test_virtual_fields_arrive_and_the_same_layer_gives_the_same_file(desktop, h
     zones = gpd.read_file(path)
     assert list(zones["twice"]) == [2 * people for people in POPULATION]
     assert list(zones["code"]) == list(zones["fid"]) == ZONE_IDS
-    assert handed_over(layer) == path
+    assert {handed_over(layer) for _ in range(5)} == {path}
 
 
 def test_unsaved_edits_arrive(desktop, handed_over, places):
