@@ -53,9 +53,9 @@ def each_point(transform: Callable[..., Any], points: Floats, **options: Any) ->
     return np.column_stack(transform(x, y, **options))
 
 
-def wrapped(longitudes: Floats) -> Floats:
-    """Longitudes from -180 to 180."""
-    return np.where(abs(longitudes) > 180, (longitudes + 180) % 360 - 180, longitudes)
+def wrapped(lon: Floats, near_lon: Floats | float = 0.0) -> Floats:
+    """Longitudes within half a turn of `near_lon`: by default, from -180 to 180."""
+    return lon - 360 * np.round((lon - near_lon) / 360)
 
 
 def unwrapped(shapes: Any) -> Any:

@@ -7,6 +7,7 @@ Distances go through earth-centred coordinates, so no projection has to fit the 
 import numpy as np
 
 from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.inputs.globe import wrapped
 
 _EQUATOR_KM = 6378.137
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -50,10 +51,6 @@ def between(first: Floats, second: Floats, share: Floats | float) -> Floats:
     lonlat = first + step * np.reshape(share, (-1, 1))
     lonlat[:, 0] = wrapped(lonlat[:, 0])
     return lonlat
-
-
-def wrapped(lon: Floats) -> Floats:
-    return lon - 360 * np.round(lon / 360)
 
 
 def position_keys(lonlat: Floats) -> np.ndarray:

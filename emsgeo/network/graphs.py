@@ -16,8 +16,9 @@ from pyproj import Transformer
 from emsgeo.arrays import Floats
 from emsgeo.errors import InputError, warn
 from emsgeo.inputs.coordinates import parse_crs
+from emsgeo.inputs.globe import wrapped
 from emsgeo.network.assembly import Lines, assemble, refuse_too_many_links
-from emsgeo.network.geometry import line_km, starts_of, wrapped
+from emsgeo.network.geometry import line_km, starts_of
 from emsgeo.network.network import OSM_CREDIT, Network
 from emsgeo.network.osm import USUAL_LOSS
 from emsgeo.network.pieces import warn_of_pieces

@@ -13,11 +13,12 @@ import shapely
 from emsgeo import progress
 from emsgeo.errors import InputError, warn
 from emsgeo.inputs.coordinates import locate
+from emsgeo.inputs.globe import wrapped
 from emsgeo.inputs.opening import open_table
 from emsgeo.inputs.table import Source, Table
 from emsgeo.network.assembly import Lines, assemble, refuse_too_many_links
 from emsgeo.network.columns import read_attributes
-from emsgeo.network.geometry import position_keys, starts_of, wrapped
+from emsgeo.network.geometry import position_keys, starts_of
 from emsgeo.network.network import OSM_CREDIT, Network
 from emsgeo.network.pieces import warn_of_pieces
 from emsgeo.network.settings import NetworkSettings

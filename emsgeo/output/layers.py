@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 
 from emsgeo.errors import InputError, warn
+from emsgeo.inputs.globe import wrapped
 from emsgeo.inputs.places import Demand, Places, Sites
 from emsgeo.output import areas
 from emsgeo.output.columns import with_own_columns
 from emsgeo.output.findings import Findings
-from emsgeo.output.projection import unwrapped
 from emsgeo.output.rows import (
     change_rows,
     hit_rows,
@@ -128,7 +128,7 @@ def _assignments(findings: Findings, crs: Any) -> gpd.GeoDataFrame:
         tables.append(pd.DataFrame(columns | ({} if name is None else {"class": name})))
         origins = np.asarray(findings.sites.lonlat)[site[served]]
         targets = np.asarray(findings.zones.lonlat)[served]
-        targets[:, 0] = unwrapped(targets[:, 0], origins[:, 0])
+        targets[:, 0] = wrapped(targets[:, 0], origins[:, 0])
         ends.append(np.stack([origins, targets], axis=1))
     lines = gpd.GeoSeries(shapely.linestrings(np.concatenate(ends)), crs=4326)
     return _layer(pd.concat(tables), lines, crs, "LineString")

@@ -3,20 +3,16 @@
 import numpy as np
 
 from emsgeo.arrays import Floats
+from emsgeo.inputs.globe import wrapped
 
 ZOOM = 17
 _WORLD_PIXELS = 256 * 2**ZOOM
 _EQUATOR_KM = 40_075.017
 
 
-def unwrapped(lon: Floats, near_lon: Floats | float) -> Floats:
-    """Longitudes within half a turn of `near_lon`, so that the 180th meridian splits nothing."""
-    return lon - 360 * np.round((lon - near_lon) / 360)
-
-
 def to_pixels(lonlat: Floats, near_lon: float) -> Floats:
     """x grows to the east and y to the south."""
-    x = unwrapped(lonlat[:, 0], near_lon) / 360
+    x = wrapped(lonlat[:, 0], near_lon) / 360
     y = np.arcsinh(np.tan(np.radians(np.clip(lonlat[:, 1], -85, 85)))) / (2 * np.pi)
     return np.column_stack([0.5 + x, 0.5 - y]) * _WORLD_PIXELS
 
