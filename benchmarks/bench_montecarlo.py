@@ -26,7 +26,7 @@ def draws_on(workers: int) -> Callable[[], dict[str, Any]]:
         calls_per_hour=0.5,
     )
     settings = MonteCarloSettings(draws=DRAWS, workers=workers)
-    return lambda: monte_carlo(problem, QMALP(vehicles=3), settings).as_dict()
+    return lambda: monte_carlo(problem, QMALP(vehicles=3), settings).to_dict()
 
 
 def bench_two_workers() -> Iterator[Row]:

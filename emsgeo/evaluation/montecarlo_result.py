@@ -85,7 +85,7 @@ class MonteCarloResult:
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """The findings as plain values, for JSON."""
         plans = {
             name: {

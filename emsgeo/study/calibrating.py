@@ -34,6 +34,6 @@ def calibrate(space: Workspace) -> Outcome:
             credits=study.output.credits,
         )
 
-    record = calibration.as_dict()
+    record = calibration.to_dict()
     brief = {key: record[key] for key in ("calls", "calls_per_hour", "dropped", "held_out")}
     return Outcome(record={"calibration": brief}, text=calibration.summary(), write=write)

@@ -76,7 +76,7 @@ def montecarlo(space: Workspace) -> Outcome:
     outcome = _outcome(space, plan, steps.simulated(space, plan), montecarlo=result)
     return replace(
         outcome,
-        record={**outcome.record, "montecarlo": result.as_dict()},
+        record={**outcome.record, "montecarlo": result.to_dict()},
         text=f"{result.summary()}\n\n{outcome.text}",
     )
 

@@ -145,13 +145,13 @@ class Calibration(_Record):
             )
         return np.array([rates[zone] for zone in zone_ids])
 
-    def as_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """The content of the file, as plain values."""
         return {"format": FORMAT} | self.model_dump(mode="json")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         with writing_whole(path) as partial:
-            text = json.dumps(self.as_dict(), indent=1, ensure_ascii=False)
+            text = json.dumps(self.to_dict(), indent=1, ensure_ascii=False)
             partial.write_text(text + "\n", encoding="utf-8")
 
     @classmethod

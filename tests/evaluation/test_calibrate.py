@@ -109,7 +109,7 @@ def test_nothing_about_one_call_is_saved_or_said(city, found):
     frame = city[0]
     with collect_warnings() as said, pytest.raises(InputError) as error:
         calibrate(read_call_log(frame, CalibrationSettings(origin="Address")), *city[1:])
-    text = json.dumps(found.as_dict()) + found.summary() + str(said) + str(error.value)
+    text = json.dumps(found.to_dict()) + found.summary() + str(said) + str(error.value)
     assert "Street" not in text and "C900" not in text
     assert min(band.runs for band in found.held_out.by_distance) >= 20
     calls_as_zones = replace(city[2], from_calls=True)

@@ -126,7 +126,7 @@ def test_hits_are_counted_by_vehicle_type():
     assert result.types == ("als", "bls")
     assert result.hits[0].sum() == FEW.draws
     assert result.most_hit.layout.counts.sum(axis=1).tolist() == [1, 3]
-    record = json.loads(json.dumps(result.as_dict()))
+    record = json.loads(json.dumps(result.to_dict()))
     assert {row["vehicle_type"] for row in record["hits"]} == {"als", "bls"}
 
 
@@ -172,7 +172,7 @@ def after_draws(share, action):
 def study():
     problem, model = Town(6, travel=WEIBULL).problem, QMALP(vehicles=4)
     settings = FEW.changed(draws=30, correlation=0.3)
-    return problem, model, settings, monte_carlo(problem, model, settings).as_dict()
+    return problem, model, settings, monte_carlo(problem, model, settings).to_dict()
 
 
 def test_an_interrupted_run_resumes_and_other_content_starts_afresh(study, tmp_path, monkeypatch):
@@ -185,7 +185,7 @@ def test_an_interrupted_run_resumes_and_other_content_starts_afresh(study, tmp_p
 
     with pytest.raises(KeyboardInterrupt), after_draws(0.5, interrupt):
         monte_carlo(problem, model, settings, checkpoint_folder=tmp_path)
-    assert monte_carlo(problem, model, settings, checkpoint_folder=tmp_path).as_dict() == expected
+    assert monte_carlo(problem, model, settings, checkpoint_folder=tmp_path).to_dict() == expected
     assert next(calls) == settings.draws
 
     (file,) = tmp_path.iterdir()
@@ -203,7 +203,7 @@ def test_an_interrupted_run_resumes_and_other_content_starts_afresh(study, tmp_p
 
 def test_two_processes_give_the_same_result_as_one(study):
     problem, model, settings, expected = study
-    assert monte_carlo(problem, model, settings.changed(workers=2)).as_dict() == expected
+    assert monte_carlo(problem, model, settings.changed(workers=2)).to_dict() == expected
 
 
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_stopped(study, tmp_path):
@@ -213,4 +213,4 @@ def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_stopped(study, 
             result = monte_carlo(problem, model, settings.changed(scheduler=address))
         assert workers[0].wait(10) != 0
         assert workers[1].poll() is None
-    assert result.as_dict() == expected
+    assert result.to_dict() == expected
