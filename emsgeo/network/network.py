@@ -72,10 +72,6 @@ class Network:
         return f"<Network: {len(self):,} links, {self.km.sum():,.0f} km, from {self.label}>"
 
     @property
-    def link_count(self) -> int:
-        return len(self)
-
-    @property
     def minutes(self) -> Floats:
         """Each link's time at cruising speed, in its own direction."""
         return 60 * self.km / self.speed_kmh

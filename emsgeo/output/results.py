@@ -16,8 +16,6 @@ from emsgeo.output.styles import styles_for
 from emsgeo.output.webmap import map_of
 
 _SUFFIXES = {"shapefile": ".shp", "geojson": ".geojson"}
-# Every name that is written at the top of a result folder.
-RESULT_NAMES = ("result.gpkg", "map.html", "report.html", "tables.xlsx", "tables", *_SUFFIXES)
 
 
 def write_results(

@@ -14,6 +14,7 @@ from emsgeo import __version__
 from emsgeo.files import file_sha256
 from emsgeo.inputs.places import Sites
 from emsgeo.plan import Plan
+from emsgeo.study.publishing import SUMMARY
 from emsgeo.study.schema import SECTIONS, Study
 
 RESULT_FORMAT = 1
@@ -89,7 +90,7 @@ def provenance(study: Study, model_settings: Mapping[str, Any] | None) -> dict[s
 def parts_of(path: Path) -> list[Path]:
     """The files that make up an input, of those that exist."""
     if path.is_dir():
-        saved = path / "summary.json"
+        saved = path / SUMMARY
         return [saved] if saved.is_file() else sorted(p for p in path.iterdir() if p.is_file())
     if path.suffix.lower() == ".shp" and path.is_file():
         beside = (p for p in path.parent.iterdir() if p.stem == path.stem)

@@ -16,6 +16,7 @@ from emsgeo.inputs.text import decode_text
 from emsgeo.layout import UNTYPED, Layout
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
+from emsgeo.study.publishing import SUMMARY
 from emsgeo.study.record import RESULT_FORMAT
 
 _SAME_PLACE_METRES = 50
@@ -51,8 +52,8 @@ class SavedPlan:
 def read_plan(source: str | os.PathLike[str], sites: Sites) -> SavedPlan:
     """The plan in a summary.json, or in the folder that holds one."""
     path = Path(source)
-    path = path / "summary.json" if path.is_dir() else path
-    label = path.resolve().parent.name if path.name == "summary.json" else path.stem
+    path = path / SUMMARY if path.is_dir() else path
+    label = path.resolve().parent.name if path.name == SUMMARY else path.stem
     text = decode_text(path)
     try:
         record = json.loads(text)

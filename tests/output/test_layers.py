@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from emsgeo.layout import Layout
 from emsgeo.output.areas import around_points
 from emsgeo.output.layers import places_layer, result_layers
-from emsgeo.output.results import RESULT_NAMES, write_results
+from emsgeo.output.results import write_results
 from emsgeo.output.settings import OutputSettings
 from emsgeo.service import CallClass
 from emsgeo.travel.model import TravelModel
@@ -24,7 +24,8 @@ def layer(folder, name):
 
 
 def test_the_layers_hold_what_one_works_out_on_paper(town_results):
-    assert {path.name for path in town_results.iterdir()} <= set(RESULT_NAMES)
+    names = {"result.gpkg", "map.html", "report.html", "tables.xlsx", "tables"}
+    assert {path.name for path in town_results.iterdir()} <= names | {"shapefile", "geojson"}
     stations = layer(town_results, "stations")
     fields = ["site_id", "status", "vehicles", "today_vehicles", "weight", "calls_per_hour", "name"]
     assert stations[fields].to_numpy().tolist() == [
