@@ -64,9 +64,7 @@ def montecarlo(space: Workspace) -> Outcome:
     from emsgeo.evaluation.montecarlo import draw_reach_minutes, monte_carlo
     from emsgeo.network.cache import cache_folder
 
-    model = steps.pose(space)[0] if space.study.stations_left_open else space.study.model
-    reach = draw_reach_minutes(space.study.travel.travel_model(), space.longest_standard_minutes)
-    problem = space.problem(reach_minutes=reach, zone_times=model.needs_zone_times)
+    model, problem = steps.pose(space, draw_reach_minutes)
     with space.timing("solve"):
         result = monte_carlo(
             problem, model, space.study.montecarlo, checkpoint_folder=cache_folder()

@@ -12,15 +12,15 @@ from emsgeo.layout import Layout
 from emsgeo.models.base import Model
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
-from emsgeo.study.workspace import Workspace
+from emsgeo.study.workspace import Reach, Workspace
 
 _ENOUGH_OF_ATTAINABLE = 0.9
 
 
-def pose(space: Workspace) -> tuple[Model, Problem]:
+def pose(space: Workspace, reach: Reach | None = None) -> tuple[Model, Problem]:
     """The study's model and the problem for it."""
     model = space.study.model
-    problem = space.problem_for(model)
+    problem = space.problem_for(model, reach)
     if not model.uses_site_capacity and problem.site_capacity is not None:
         warn(f"The {model.name} model does not use the sites' capacity.")
     if not model.uses_classes and problem.classes:

@@ -26,12 +26,15 @@ from emsgeo.study.calibrated import with_calibrated_weights, with_calibration
 from emsgeo.study.reading import names_roads, vary
 from emsgeo.study.schema import Study
 from emsgeo.travel.calibration import Calibration
+from emsgeo.travel.model import TravelModel
 from emsgeo.travel.routed import find_routes, route_times, times_of_routes
 from emsgeo.travel.times import TravelTimes
 
 # Up to this many pairs all are routed, so that one stored matrix serves every standard and model.
 FULL_MATRIX_PAIRS = 20_000_000
 
+# From the travel model and the standard, the longest journey that can matter.
+Reach = Callable[[TravelModel, float], float]
 T = TypeVar("T")
 
 
@@ -127,9 +130,11 @@ class Workspace:
         own = (call_class.service(service) for call_class in self.study.classes)
         return max(s.standard_minutes for s in (service, *own))
 
-    def problem_for(self, model: Model) -> Problem:
-        reach = model.reach_minutes(self.study.travel.travel_model(), self.longest_standard_minutes)
-        return self.problem(reach_minutes=reach, zone_times=model.needs_zone_times)
+    def problem_for(self, model: Model, reach: Reach | None = None) -> Problem:
+        """The problem for a model, routed as far as it needs, or else as `reach` says."""
+        travel = self.study.travel.travel_model()
+        minutes = (reach or model.reach_minutes)(travel, self.longest_standard_minutes)
+        return self.problem(reach_minutes=minutes, zone_times=model.needs_zone_times)
 
     def problem(
         self,

@@ -143,6 +143,15 @@ def test_a_saved_plan_is_refused_when_its_ids_now_mean_other_places(road_study):
     assert "stand elsewhere in sites.csv: s10" in message
 
 
+@pytest.mark.parametrize("command", ["run", "montecarlo"])
+def test_a_capacity_that_the_model_ignores_is_named(matrix_study, command):
+    (matrix_study.parent / "sites.csv").write_text("site,fleet,room\nA,2,5\nB,2,5\n007,0,5\n")
+    flags = settings(sites__capacity="room", montecarlo__draws=5, montecarlo__workers=1)
+    flags += settings(travel__distribution="lognormal")
+    warnings = summary_of(command, matrix_study, *flags)["warnings"]
+    assert "The goal model does not use the sites' capacity." in warnings
+
+
 def test_fleet_and_monte_carlo(road_study):
     fleet = summary_of("fleet", road_study, "--vehicles", 3)
     assert (fleet["vehicles"], fleet["method"], fleet["status"]) == (3, "heuristic", "feasible")
