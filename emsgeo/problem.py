@@ -224,13 +224,15 @@ class Problem:
         own = np.array([[other.name == call_class.name] for other in self.classes])
         return self.job.in_one_step(call_class.service(self.service), (calls + 1e-300) * own)
 
-    def _class_service(self, call_class: CallClass) -> Service:
-        """A class's service, with the standard that leaves the same drive at the usual speed."""
-        service, own = call_class.service(self.service), call_class.travel(self.travel)
-        if own is self.travel and call_class.speed(own) == 1:
-            return service
-        drive = (service.standard_minutes - own.delay().mean) * call_class.speed(own)
-        return service.changed(standard_minutes=max(float(self.travel.delay().mean + drive), 1e-9))
+    def _in_class_reach(
+        self, call_class: CallClass | None, chance: float | None, times: TravelTimes | None = None
+    ) -> Bools:
+        """`in_reach` for a class's calls, or else for all calls."""
+        own, service = self, self.service
+        if call_class is not None:
+            own, service = self.for_class(call_class), call_class.service(service)
+            times = times and times.at_speed(call_class.speed(self.travel))
+        return own.in_reach(service.standard_minutes, on_time_probability=chance, times=times)
 
     def for_class(self, call_class: CallClass) -> Self:
         """The problem as one class's calls meet it.

@@ -1,5 +1,6 @@
 """What the service promises, and how long a call keeps a vehicle busy."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from emsgeo.parameters import Parameters, option, required_option
@@ -108,3 +109,17 @@ class CallClass(Parameters):
             The number by which typical travel times are divided.
         """
         return self.speed_factor * (1.0 if self.siren else travel.routine_speed_factor)
+
+
+def farthest_reach(
+    reach: Callable[[TravelModel, float], float],
+    travel: TravelModel,
+    service: Service,
+    classes: Iterable[CallClass],
+) -> float:
+    """The longest `reach` of any class's travel and standard, in minutes at the usual speed."""
+    own = (
+        reach(one.travel(travel), one.service(service).standard_minutes) * one.speed(travel)
+        for one in classes
+    )
+    return max([reach(travel, service.standard_minutes), *own])

@@ -39,7 +39,7 @@ class MALP(AvailabilityModel):
         if busy is None and self.busy_estimate == "region":
             busy = fleet_busy_fraction(problem, self.vehicles)
         if busy is None:
-            load = self._local_load(problem, problem.service)
+            load = self._local_load(problem)
             needed = vehicles_needed(load, self.reliability, "binomial")
         else:
             needed = np.full(problem.zone_count, vehicles_needed_at(busy, self.reliability))

@@ -89,12 +89,11 @@ class MQMALP(AvailabilityModel):
         if not problem.classes:
             problem = replace(problem, classes=self._classes(problem))
         for rank, call_class in enumerate(self._classes(problem)):
-            service = problem._class_service(call_class)
-            load = self._local_load(problem, service, rank)
+            load = self._local_load(problem, rank)
             need = Need(
                 vehicles=vehicles_needed(load, self.reliability, "erlang"),
-                standard_minutes=service.standard_minutes,
-                name=call_class.name,
+                standard_minutes=_usual_standard(problem, call_class),
+                call_class=call_class,
                 share=problem.zone_class_share[rank],
                 weight=call_class.weight,
                 types=self._answering(call_class),
@@ -113,3 +112,13 @@ class MQMALP(AvailabilityModel):
                     f"has no such type. {suggestion(kind, self.vehicles)}"
                 )
         return tuple(position for position, kind in enumerate(self.vehicles) if kind in allowed)
+
+
+def _usual_standard(problem: Problem, call_class: CallClass) -> float:
+    """The standard that leaves the class's own drive, at the usual speed and delay."""
+    standard, usual = call_class.service(problem.service).standard_minutes, problem.travel
+    own = call_class.travel(usual)
+    if own is usual and call_class.speed(own) == 1:
+        return standard
+    drive = (standard - own.delay().mean) * call_class.speed(own)
+    return max(float(usual.delay().mean + drive), 1e-9)

@@ -62,7 +62,7 @@ class PLSCP(ReliabilityModel):
         if self.busy_fraction is not None:
             needed = vehicles_needed_at(self.busy_fraction, self.reliability)
             return np.full(problem.zone_count, needed)
-        load = self._local_load(problem, problem.service)
+        load = self._local_load(problem)
         return vehicles_needed(load, self.reliability, self.formula)
 
     def _refuse_hopeless(self, problem: Problem, needed: Ints, room: Ints) -> None:

@@ -48,8 +48,7 @@ class PriorityQueueing(CongestedModel):
     def _solve(self, problem: Problem) -> Plan:
         rules, classes, max_wait = self.site_rules(problem), _classes(problem), self._waits(problem)
         closest = self.choice == "closest"
-        standards = [calls.service.standard_minutes for calls in classes]
-        group = np.unique(standards, return_inverse=True)[1] if closest else np.arange(len(classes))
+        group = self._by_reach(problem, classes) if closest else np.arange(len(classes))
         streams = Streams(problem, classes, group)
         arcs = streams.arcs(rules, self.on_time_probability)
         limits = _limits(streams, arcs, max_wait)
@@ -94,6 +93,12 @@ class PriorityQueueing(CongestedModel):
             figures=figures,
         )
 
+    def _by_reach(self, problem: Problem, classes: list[SettledClass]) -> Ints:
+        """A group for each class. Those with the same pairs in reach go to the same centres."""
+        reach = [problem._in_class_reach(c.call_class, self.on_time_probability) for c in classes]
+        first = [next(n for n, other in enumerate(reach) if (own == other).all()) for own in reach]
+        return np.unique(first, return_inverse=True)[1]
+
     def _waits(self, problem: Problem) -> Floats:
         own = {c.name: c.max_wait_minutes for c in problem.classes} or {"": None}
         for name, limit in own.items():
@@ -133,9 +138,7 @@ class PriorityQueueing(CongestedModel):
 
     def _closest(self, plan: Plan, calls: SettledClass) -> Ints:
         problem, stations = plan.problem, plan.layout.stations
-        in_reach = problem.in_reach(
-            calls.service.standard_minutes, on_time_probability=self.on_time_probability
-        )
+        in_reach = problem._in_class_reach(calls.call_class, self.on_time_probability)
         reached = np.where(in_reach, problem.times.minutes, np.inf)
         minutes = problem.times.dense(reached, fill=np.inf, sites=stations)
         if not len(stations):

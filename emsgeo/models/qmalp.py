@@ -26,6 +26,6 @@ class QMALP(AvailabilityModel):
         return {UNTYPED: self.vehicles}
 
     def _needs(self, problem: Problem) -> list[Need]:
-        load = self._local_load(problem, problem.service)
+        load = self._local_load(problem)
         needed = vehicles_needed(load, self.reliability, "erlang")
         return [Need(vehicles=needed, standard_minutes=problem.service.standard_minutes)]

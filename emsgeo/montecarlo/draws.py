@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, collect_warnings
+from emsgeo.errors import InfeasibleError, collect_warnings, warn
 from emsgeo.layout import Layout
 from emsgeo.models.bases.drawable import DrawableModel
 from emsgeo.models.bases.neighbourhoods import rows_of
@@ -46,8 +46,14 @@ class Draws:
     def of(cls, problem: Problem, model: DrawableModel, correlation: float, seed: int) -> Self:
         travel = problem.travel
         classes = problem.classes if model.uses_classes else ()
-        standards = [c.service(problem.service).standard_minutes for c in classes]
-        standard = max(standards or [problem.service.standard_minutes])
+        if any(own.spread_quantiles for own in classes):
+            warn(
+                "Monte Carlo draws each journey once for all classes, with the spread of [travel]. "
+                "The classes' own spread_quantiles play no part in the draws."
+            )
+            plain = tuple(own.changed(spread_quantiles=()) for own in classes)
+            problem = replace(problem, classes=plain)
+        standard = max(need.standard_minutes for need in model._needs(problem))
 
         def worth_drawing(times: TravelTimes) -> TravelTimes:
             times.require_reach(travel.reach_minutes(standard, LEAST_CHANCE), "Monte Carlo")

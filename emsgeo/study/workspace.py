@@ -24,6 +24,7 @@ from emsgeo.places.places import Demand, Places, Sites
 from emsgeo.problem import Problem
 from emsgeo.provenance import Provenance
 from emsgeo.roster import Roster
+from emsgeo.service import farthest_reach
 from emsgeo.simulation.duty_tables import named_posts, read_roster
 from emsgeo.study import operating
 from emsgeo.study.build import assemble, own_times
@@ -184,16 +185,14 @@ class Workspace:
 
         return self.once("inputs", ("snapped", which, self._places_key), snap)
 
-    @property
-    def longest_standard_minutes(self) -> float:
-        service = self.study.service
-        own = (call_class.service(service) for call_class in self.study.classes)
-        return max(s.standard_minutes for s in (service, *own))
+    def reach_minutes(self, reach: Reach) -> float:
+        """How far to route, so that `reach` holds for every class of call."""
+        study = self.study
+        return farthest_reach(reach, study.travel.travel_model(), study.service, study.classes)
 
     def problem_for(self, model: Model, reach: Reach | None = None) -> Problem:
         """The problem for a model, routed as far as it needs, or else as `reach` says."""
-        travel = self.study.travel.travel_model()
-        minutes = (reach or model.reach_minutes)(travel, self.longest_standard_minutes)
+        minutes = self.reach_minutes(reach or model.reach_minutes)
         return self.problem(reach_minutes=minutes, zone_times=model.needs_zone_times)
 
     def problem(

@@ -100,6 +100,9 @@ def test_types_classes_and_the_models_own_columns_are_written():
     assert layers["demand"]["covered"].tolist() == [True, True, False, True]
     red = layers["assignments"].query("`class` == 'red'")
     assert red[["weight", "probability"]].to_numpy().tolist() == [[25, 0], [50, 1], [100, 1]]
+    mixed = replace(plan.problem, class_mix=[[0.5, 0.1, 0, 1], [0.5, 0.9, 1, 0]])
+    lines = result_layers(replace(found, plan=replace(plan, problem=mixed)))["assignments"]
+    assert lines["weight"].tolist() == [50, 20, 400, 50, 180, 300, 0]
 
 
 def test_every_layer_is_in_the_zones_own_crs():

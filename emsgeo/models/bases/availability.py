@@ -15,7 +15,7 @@ from emsgeo.models.bases.stationing import StationingModel
 from emsgeo.parameters import option
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
-from emsgeo.service import Service
+from emsgeo.service import farthest_reach
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.vehicles.multicover import Cover, Tier, most_cover, reach_matrix
 from emsgeo.solvers.vehicles.placement import Placement
@@ -36,12 +36,13 @@ class ReliabilityModel(StationingModel):
         0.95, "The least chance that a vehicle within the standard is free.", gt=0, lt=1
     )
 
-    def _local_load(self, problem: Problem, service: Service, rank: int | None = None) -> Floats:
+    def _local_load(self, problem: Problem, rank: int | None = None) -> Floats:
         times = zone_times_of(problem, self.name)
         # The base's reach, since a class's own standard is all that matters here.
-        reach = super().reach_minutes(problem.travel, service.standard_minutes)
+        own = () if rank is None else [problem.classes[rank]]
+        reach = farthest_reach(super().reach_minutes, problem.travel, problem.service, own)
         times.require_reach(reach, self.name)
-        return local_load(problem, times, service, self.on_time_probability, rank)
+        return local_load(problem, times, self.on_time_probability, rank)
 
 
 class AvailabilityModel(ReliabilityModel, DrawableModel):
@@ -63,9 +64,7 @@ class AvailabilityModel(ReliabilityModel, DrawableModel):
         """
         tiers = []
         for need in self._needs(problem):
-            near = problem.in_reach(
-                need.standard_minutes, on_time_probability=self.on_time_probability
-            )
+            near = problem._in_class_reach(need.call_class, self.on_time_probability)
             tier = Tier(
                 reach=reach_matrix(problem.times, near),
                 need=need.vehicles,
@@ -193,7 +192,7 @@ class AvailabilityModel(ReliabilityModel, DrawableModel):
     def _in_reach_by_type(self, problem: Problem, layout: Layout, need: Need) -> dict[str, Ints]:
         return {
             layout.types[kind]: self._vehicles_in_reach(
-                problem, layout.counts[kind], need.standard_minutes
+                problem, layout.counts[kind], need.call_class
             )
             for kind in need.types
         }

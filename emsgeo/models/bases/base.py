@@ -12,6 +12,7 @@ from emsgeo.models.bases.conflicts import explaining
 from emsgeo.parameters import Parameters, option
 from emsgeo.plan import OPTIMALITY_GAP, Plan
 from emsgeo.problem import Problem
+from emsgeo.service import farthest_reach
 from emsgeo.solvers.mip.backends import solver_name
 from emsgeo.travel.model import TravelModel
 
@@ -50,9 +51,9 @@ class Model(Parameters):
             optimal.
         """
         solver_name(self.solver)
-        standards = [c.service(problem.service).standard_minutes for c in problem.classes]
-        longest = max([problem.service.standard_minutes, *standards])
-        problem.times.require_reach(self.reach_minutes(problem.travel, longest), self.name)
+        classes = problem.classes if self.uses_classes else ()
+        reach = farthest_reach(self.reach_minutes, problem.travel, problem.service, classes)
+        problem.times.require_reach(reach, self.name)
         with progress.stage(f"Solving {self.name}"), explaining(self, problem, Model.solve):
             plan = self._solve(problem)
         self._warn_of_calls_left_out(plan)

@@ -16,7 +16,7 @@ from emsgeo.parameters import option
 from emsgeo.plan import OPTIMALITY_GAP, Plan
 from emsgeo.problem import Problem
 from emsgeo.queueing import busy_moments
-from emsgeo.service import Service
+from emsgeo.service import CallClass
 from emsgeo.solvers.congested.instance import Instance, ReachPairs
 from emsgeo.solvers.congested.queues import State
 from emsgeo.solvers.effort import Effort
@@ -40,7 +40,7 @@ class SettledClass:
 
     name: str  # empty when the problem has no classes
     weight: float
-    service: Service
+    call_class: CallClass | None  # None for all calls as one
     # Per zone.
     share: Floats
     busy_minutes: Floats
@@ -52,19 +52,19 @@ class SettledClass:
         """The class of this rank, or else all calls as one."""
         job, factor = problem.job, travel_factors(problem, rank)
         if rank is None:
-            name, weight, service, share = "", 1.0, problem.service, np.ones(problem.zone_count)
+            name, weight, own, share = "", 1.0, None, np.ones(problem.zone_count)
             busy = problem.zone_busy_minutes
             variance = (problem.zone_class_share * (job.variance + (job.minutes - busy) ** 2)).sum(
                 0
             )
         else:
             own, share = problem.classes[rank], problem.zone_class_share[rank]
-            name, weight, service = own.name, own.weight, problem._class_service(own)
+            name, weight = own.name, own.weight
             busy, variance = job.minutes[rank], job.variance[rank]
         return cls(
             name=name,
             weight=weight,
-            service=service,
+            call_class=own,
             share=share,
             busy_minutes=busy,
             busy_cv=(np.sqrt(variance) / busy).round(12),
@@ -112,8 +112,8 @@ class Streams:
         parts = []
         for group in np.unique(self.group):
             ranks = np.flatnonzero(self.group == group).tolist()
-            standard = self.classes[ranks[0]].service.standard_minutes
-            in_reach = problem.in_reach(standard, on_time_probability=on_time_probability)
+            first = self.classes[ranks[0]].call_class
+            in_reach = problem._in_class_reach(first, on_time_probability)
             pairs = np.flatnonzero(in_reach & rules.may_open[pair_site])
             zone, minutes = times.zone[pairs], times.minutes[pairs]
             usage = np.zeros((len(pairs), len(self.classes) + 1))
@@ -274,9 +274,7 @@ class CongestedModel(SitingModel):
 
     def _out_of_reach(self, problem: Problem, calls: SettledClass, assignment: Ints) -> Bools:
         """The zones that are assigned to a site that does not have them in reach."""
-        in_reach = problem.in_reach(
-            calls.service.standard_minutes, on_time_probability=self.on_time_probability
-        )
+        in_reach = problem._in_class_reach(calls.call_class, self.on_time_probability)
         return (assignment >= 0) & ~problem.times.of_assignment(in_reach, assignment, fill=False)
 
 

@@ -9,6 +9,7 @@ from emsgeo.errors import InfeasibleError
 from emsgeo.models.bases.siting import SitingModel
 from emsgeo.plan import Plan
 from emsgeo.problem import Problem
+from emsgeo.service import CallClass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -16,11 +17,15 @@ class Need:
     """What one class of calls needs in each zone."""
 
     vehicles: Ints
-    standard_minutes: float
-    name: str = ""  # empty where there are no classes
+    standard_minutes: float  # at the usual speed and delay
+    call_class: CallClass | None = None  # None for all calls as one
     share: Floats | float = 1.0  # of each zone's calls
     weight: float = 1.0
     types: tuple[int, ...] = (0,)  # positions in the fleet of those that may answer
+
+    @property
+    def name(self) -> str:
+        return self.call_class.name if self.call_class else ""
 
 
 class DrawableModel(SitingModel):

@@ -8,7 +8,6 @@ from emsgeo import queueing
 from emsgeo.arrays import Floats, Ints
 from emsgeo.errors import InputError, listed, warn
 from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.travel.times import TravelTimes
 
 # A chance of exactly 1 − reliability is good enough, whatever the last bits say.
@@ -72,7 +71,6 @@ def travel_factors(problem: Problem, rank: int | None = None) -> Floats:
 def local_load(
     problem: Problem,
     zone_times: TravelTimes,
-    service: Service,
     on_time_probability: float | None,
     rank: int | None = None,
 ) -> Floats:
@@ -83,9 +81,8 @@ def local_load(
     rate, own = problem.zone_calls_per_hour / 60, problem.zone_busy_minutes
     if rank is not None:
         rate, own = rate * problem.zone_class_share[rank], problem.class_busy_minutes[rank]
-    near = problem.in_reach(
-        service.standard_minutes, on_time_probability=on_time_probability, times=zone_times
-    )
+    call_class = None if rank is None else problem.classes[rank]
+    near = problem._in_class_reach(call_class, on_time_probability, zone_times)
     origin = zone_times.pair_sites()
     near &= origin != zone_times.zone
     # The vehicles are not placed yet, so their journeys are counted from the zone itself.

@@ -14,6 +14,7 @@ from emsgeo.models.bases.siting import SitingModel
 from emsgeo.parameters import option
 from emsgeo.plan import OPTIMALITY_GAP, Plan
 from emsgeo.problem import Problem
+from emsgeo.service import CallClass
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.vehicles.placement import Placement
 
@@ -34,10 +35,10 @@ class CoveringFleetModel(SitingModel):
     )
 
     def _vehicles_in_reach(
-        self, problem: Problem, vehicles: Ints, standard_minutes: float | None = None
+        self, problem: Problem, vehicles: Ints, call_class: CallClass | None = None
     ) -> Ints:
         """Counted station by station, apart from the matrices that the searches use."""
-        near = problem.in_reach(standard_minutes, on_time_probability=self.on_time_probability)
+        near = problem._in_class_reach(call_class, self.on_time_probability)
         count = np.zeros(problem.zone_count, dtype=np.int64)
         for site in np.flatnonzero(vehicles):
             pairs = problem.times.row(site)

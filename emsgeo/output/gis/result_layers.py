@@ -113,19 +113,20 @@ def _assignments(findings: Findings, crs: Any) -> gpd.GeoDataFrame:
     if plan.class_assignment is not None and len(problem.classes) > 1:
         names = [call_class.name for call_class in problem.classes]
         by_class = dict(zip(names, plan.class_assignment, strict=True))
-    classes = {call_class.name: call_class for call_class in problem.classes}
     tables, ends = [], []
-    for name, site in by_class.items():
+    for rank, (name, site) in enumerate(by_class.items()):
         if name is None:
-            times, chance = problem.times, problem.probability
+            times, chance, weight = problem.times, problem.probability, problem.weight
         else:
-            own, service = problem.for_class(classes[name]), classes[name].service(problem.service)
+            call_class = problem.classes[rank]
+            own, service = problem.for_class(call_class), call_class.service(problem.service)
             times, chance = own.times, own.probability_within(service.standard_minutes)
+            weight = problem.weight * problem.zone_class_share[rank]
         served = site >= 0
         columns = {
             "zone_id": pd.array(problem.zone_ids, dtype="str")[served],
             "station": station_names(problem.site_ids, site[served]),
-            "weight": problem.weight[served] * (1 if name is None else classes[name].share),
+            "weight": weight[served],
             "minutes": times.of_assignment(times.minutes, site, fill=np.nan)[served],
             "probability": times.of_assignment(chance, site, fill=np.nan)[served],
         }

@@ -284,8 +284,8 @@ class WhatIf:
 
 
 def _candidates(space: Workspace) -> Problem:
-    travel = space.study.travel.travel_model()
-    return space.problem(reach_minutes=travel.reach_minutes(space.longest_standard_minutes, 0.01))
+    reach = space.reach_minutes(lambda travel, standard: travel.reach_minutes(standard, 0.01))
+    return space.problem(reach_minutes=reach)
 
 
 def _worth(judged: Judged) -> tuple[float, float]:
