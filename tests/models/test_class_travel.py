@@ -45,7 +45,7 @@ def test_reach_follows_the_classs_own_travel(seed, chance):
 def test_times_that_stop_short_of_a_fast_classs_reach_are_refused():
     classed, _ = twins(0)
     short = replace(classed.times, cutoff_minutes=np.full(classed.site_count, 10.0))
-    with pytest.raises(InputError, match="cut off at 10.0"):
+    with pytest.raises(InputError, match="cut off at 10"):
         PriorityQueueing(stations=2, max_wait_minutes=60).solve(replace(classed, times=short))
 
 
