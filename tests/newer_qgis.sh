@@ -1,14 +1,29 @@
 #!/usr/bin/env bash
-# Runs the QGIS tests against a newer Debian's QGIS, in a chroot. Run it as root, on Debian:
+# Runs the QGIS tests against another QGIS than the system's:
 #
-#   bash tests/newer_qgis.sh SUITE [PYTEST ARGUMENTS]      (SUITE: trixie, sid, ...)
+#   bash tests/newer_qgis.sh 3.44 [PYTEST ARGUMENTS]     conda-forge's build of that version
+#   bash tests/newer_qgis.sh trixie [PYTEST ARGUMENTS]   that Debian suite's, in a chroot
 #
-# It needs debootstrap and about 4 GB, and takes its packages from the source that this machine
-# uses. The chroot is kept in $EMSGEO_CHROOTS for the next run; delete its folder to start afresh.
+# A version needs micromamba, mamba or conda, and Xvfb and xdotool. A suite needs root on Debian
+# and debootstrap, and takes its packages from the source that this machine uses. Either takes
+# about 4 GB under $EMSGEO_QGIS_FOLDER, kept for the next run; delete its folder to start afresh.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
-suite=${1:?Name a Debian suite, such as trixie or sid.}
-root=${EMSGEO_CHROOTS:-/var/tmp/emsgeo-chroots}/$suite
+release=${1:?Name a QGIS version, such as 3.44, or a Debian suite, such as trixie.}
+root=${EMSGEO_QGIS_FOLDER:-/var/tmp/emsgeo-qgis}/$release
+tests=(-m qgis tests/qgis_plugin tests/output "${@:2}")
+
+if [[ $release == [0-9]* ]]; then
+  if [ ! -x "$root/bin/qgis" ]; then
+    conda=$(command -v micromamba mamba conda | sed -n 1p) || true
+    [ -n "$conda" ] || { echo "Install micromamba, or name a Debian suite instead." >&2; exit 1; }
+    "$conda" create --quiet --yes --prefix "$root" --override-channels --channel conda-forge \
+      "qgis=$release"
+  fi
+  basename "$root"/conda-meta/qgis-[0-9]*.json .json
+  # CI=true makes a skip a failure.
+  CI=true EMSGEO_TEST_QGIS=$root exec bash "$checkout/tests/run.sh" "${tests[@]}"
+fi
 
 # Mounts made in a namespace of its own end with the script, however that ends.
 if [ -z "${EMSGEO_OWN_MOUNTS:-}" ]; then
@@ -20,7 +35,7 @@ if [ ! -x "$root/usr/bin/apt-get" ] || [ -d "$root/debootstrap" ]; then
   source=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sort -u | sed -n 1p)
   [ -n "$source" ] || { echo "No Debian source is known here. Run apt-get update." >&2; exit 1; }
   mkdir -p "$root"
-  debootstrap --variant=minbase "$suite" "$root" "$source"
+  debootstrap --variant=minbase "$release" "$root" "$source"
 fi
 
 # show PATH [WHERE]: lets the chroot read one of this machine's files or folders, if it exists.
@@ -54,7 +69,7 @@ inside /venv/bin/pip install --quiet --no-compile --prefer-binary --disable-pip-
   --editable /emsgeo hypothesis psutil pytest
 
 inside dpkg-query -W qgis
-# CI=true makes a skip a failure. Caches stay in the chroot, since the checkout is read-only.
+# Caches stay in the chroot, since the checkout is read-only.
 folder=/emsgeo inside CI=true NUMBA_CACHE_DIR=/var/cache/numba \
   /venv/bin/python -X pycache_prefix=/var/cache/python -m pytest -q -p no:cacheprovider \
-  -m qgis tests/qgis_plugin tests/output "${@:2}"
+  "${tests[@]}"

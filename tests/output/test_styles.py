@@ -1,25 +1,23 @@
 import json
-import os
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from emsgeo.output.palette import CHANCE
+from tests.installed_qgis import DESKTOP, PYTHON, qgis_environment
 from tests.output import town
-
-SYSTEM_PYTHON = "/usr/bin/python3"
 
 
 @pytest.mark.qgis
 def test_qgis_draws_the_geopackage_in_its_stored_styles(hostile_results, tmp_path):
-    if not Path("/usr/lib/python3/dist-packages/qgis").is_dir():
-        pytest.skip("needs the Debian package python3-qgis")
+    if not DESKTOP.exists():
+        pytest.skip("needs the Debian packages qgis and python3-qgis")
     layers = ["stations", "closed_stations", "assignments", "service_areas", "roads", "demand"]
     script = Path(__file__).with_name("inside_qgis.py")
     done = subprocess.run(
-        [SYSTEM_PYTHON, script, hostile_results / "result.gpkg", tmp_path / "map.png", *layers],
-        env={"PATH": os.defpath, "HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"},
+        [PYTHON, script, hostile_results / "result.gpkg", tmp_path / "map.png", *layers],
+        env=qgis_environment({"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}),
         capture_output=True,
         check=True,
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.installed_qgis import DESKTOP
 from tests.qgis_plugin.desktop import open_desktop
 from tests.qgis_plugin.town import write_town
 
@@ -22,7 +23,7 @@ def plugin_zip(tmp_path_factory):
 @pytest.fixture(scope="session")
 def bare_desktop(request, tmp_path_factory, own_cache):
     """QGIS with the plugin installed in a fresh profile, whose path has a space and an accent."""
-    if not (Path("/usr/bin/qgis").exists() and shutil.which("Xvfb")):
+    if not (DESKTOP.exists() and shutil.which("Xvfb")):
         pytest.skip("needs the Debian packages qgis, python3-qgis, python3-venv and xvfb")
     with open_desktop(tmp_path_factory.mktemp("qgis") / "José M") as desktop:
         assert "emsgeo_qgis" in desktop.install(zip_path=request.getfixturevalue("plugin_zip"))

@@ -8,6 +8,8 @@ import subprocess
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from tests.installed_qgis import DESKTOP, qgis_environment
+
 PATIENCE_SECONDS = 900
 
 # QGIS's own requests, such as for news, go to a proxy on loopback that takes no connections.
@@ -86,17 +88,15 @@ def open_desktop(home, script=None):
 
         xvfb = ["Xvfb", "-displayfd", "1", "-screen", "0", "1400x900x24", "-nolisten", "tcp"]
         display = start(xvfb, stdout=subprocess.PIPE, text=True).stdout.readline().strip()
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        environment |= {
+        environment = qgis_environment(os.environ) | {
             "DISPLAY": f":{display}",
-            "PATH": "/usr/bin:/bin",  # QGIS takes the first python3 here for its own.
             "LANG": "C.UTF-8",
             "QGIS_CUSTOM_CONFIG_PATH": str(home),
             "EMSGEO_TEST_FOLDER": str(Path(__file__).parent),
         }
         (their_read, our_write), (our_read, their_write) = os.pipe(), os.pipe()
         start(
-            ["/usr/bin/qgis", "--nologo", "--noversioncheck", "--code", str(script)],
+            [DESKTOP, "--nologo", "--noversioncheck", "--code", str(script)],
             env=environment | {"EMSGEO_TEST_PIPES": f"{their_read} {their_write}"},
             pass_fds=(their_read, their_write),
             stdout=log,

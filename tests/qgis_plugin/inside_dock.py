@@ -17,7 +17,8 @@ def _widget(name):
 
 
 def _on_screen(widget, point):
-    point = widget.mapToGlobal(point)
+    """In the X server's pixels, which are not Qt's where it scales the screen."""
+    point = widget.mapToGlobal(point) * widget.devicePixelRatioF()
     return point.x(), point.y()
 
 

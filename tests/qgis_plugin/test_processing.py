@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from emsgeo.models import REGISTRY
+from tests.installed_qgis import PYTHON
 
 pytestmark = pytest.mark.qgis
 
@@ -27,7 +28,7 @@ def test_the_toolbox_is_whole_before_the_engine_is_set_up(bare_desktop):
 
 @pytest.mark.parametrize(
     ("python", "cause"),
-    [(None, "not set up yet"), ("/gone/python", "missing"), ("/usr/bin/python3", "no working")],
+    [(None, "not set up yet"), ("/gone/python", "missing"), (str(PYTHON), "no working")],
 )
 def test_a_missing_engine_names_the_remedy(desktop, study, python, cause):
     with desktop.engine_at(python):
@@ -136,7 +137,7 @@ def test_cancel_is_heard_in_batch_mode_which_runs_in_the_windows_thread(desktop,
 
 def test_without_a_desktop_and_with_text_for_values(desktop, town, tmp_path):
     command = [
-        *("/usr/bin/python3", Path(__file__).with_name("headless.py"), "emsgeo:mclp"),
+        *(PYTHON, Path(__file__).with_name("headless.py"), "emsgeo:mclp"),
         f"NETWORK_SOURCE={town}/roads in Mercator.shp",
         f"DEMAND_SOURCE={town}/zones.geojson",
         f"SITES_SOURCE={town}/sites.csv",
