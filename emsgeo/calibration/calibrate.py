@@ -63,7 +63,8 @@ def _overall(
     if busy and log.vehicles.mean() > _USUAL_VEHICLES_A_CALL:
         warn(
             f"{log.label} sends {log.vehicles.mean():.1f} vehicles to a call, and the busy time is "
-            "that of all of them together. If some are not ambulances, leave them out with keep."
+            "that of all of them together. If some are not ambulances, leave them out with keep "
+            "under [calibration]."
         )
     days = log.received.astype("datetime64[D]")
     return Calibration(

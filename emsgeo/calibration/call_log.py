@@ -380,7 +380,8 @@ class _Reading:
     def _report_faults(self) -> None:
         for (purpose, reason), count in self.dropped.items():
             if purpose in ("everything", "durations"):
-                warn(f"{self.table.label}: {count:,} rows are left out of {purpose}: {reason}.")
+                rows = "1 row is" if count == 1 else f"{count:,} rows are"
+                warn(f"{self.table.label}: {rows} left out of {purpose}: {reason}.")
 
 
 def _positions(table: Table, settings: CalibrationSettings) -> Floats:

@@ -2,9 +2,15 @@
 
 from typing import Any
 
+from emsgeo.calibration.stored import Calibration
+from emsgeo.errors import listed
+from emsgeo.service import CallClass
 from emsgeo.study.document import parse_value, written_settings
 from emsgeo.study.schema import Study
 
+_PLACED = "posts assumed"
+# A class that differs by less than this is not worth a note.
+_ALIKE_SPEED, _ALIKE_MINUTES = 0.05, 0.5
 _WORDS = {
     "travel.delay_minutes": "{} min for call handling and turnout",
     "service.busy_minutes": "{} min for which a call holds a vehicle",
@@ -31,8 +37,8 @@ def marked_guesses(study: Study) -> dict[str, Any]:
     return found
 
 
-def guesses_of(study: Study, *, rostered: bool) -> dict[str, Any]:
-    """The marked guesses, and those that stand in for a figure that the study lacks."""
+def guesses_of(study: Study, calibration: Calibration | None, *, rostered: bool) -> dict[str, Any]:
+    """The marked guesses, and those that stand in for a figure that the study or its log lacks."""
     found = marked_guesses(study)
     services = [own.service(study.service) for own in study.classes] or [study.service]
     told = {"busy_minutes", "scene_minutes"}
@@ -40,6 +46,9 @@ def guesses_of(study: Study, *, rostered: bool) -> dict[str, Any]:
         found["service.busy_minutes"] = study.service.busy_minutes
     if study.today.source and not (study.today.vehicles or rostered):
         found["today.vehicles"] = 1
+    learnt_roster = rostered and study.simulation.roster is None
+    if learnt_roster and calibration and "Posts" in dict(calibration.assumed):
+        found["simulation.roster"] = _PLACED
     return found
 
 
@@ -53,11 +62,25 @@ def doubts_of(study: Study, guesses: dict[str, Any]) -> list[str]:
             "These are drive times: no time is allowed for call handling and turnout, so "
             "real response times are longer."
         )
+    if apart := [own.name for own in study.classes if _travels_apart(own, study)]:
+        notes.append(
+            f"Calls of class {listed(apart)} have their own speed or delay. Figures “if a vehicle "
+            "is free” leave that out, so busy vehicles are not all that sets them apart from the "
+            "simulated ones."
+        )
     return notes
+
+
+def _travels_apart(own: CallClass, study: Study) -> bool:
+    usual = study.travel.travel_model()
+    delay = float(own.travel(usual).delay().mean - usual.delay().mean)
+    return abs(own.speed(usual) - 1) > _ALIKE_SPEED or abs(delay) > _ALIKE_MINUTES
 
 
 def _in_words(key: str, value: Any) -> str:
     if key == "today.vehicles" and value == 1:
         return "one vehicle at each of today's stations"
+    if key == "simulation.roster" and value == _PLACED:
+        return "where today's vehicles wait, for those to which the log gives no post"
     text = f"{value:g}" if isinstance(value, float) else value
     return _WORDS[key].format(text) if key in _WORDS else f"{key} = {text}"

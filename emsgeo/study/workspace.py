@@ -88,7 +88,7 @@ class Workspace:
     @property
     def guesses(self) -> dict[str, Any]:
         """The settings that are guesses, with their values."""
-        return guesses_of(self.study, rostered=self.roster is not None)
+        return guesses_of(self.study, self.calibration, rostered=self.roster is not None)
 
     @property
     def doubts(self) -> list[str]:

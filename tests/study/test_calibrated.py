@@ -59,6 +59,16 @@ def test_the_studys_own_keys_displace_the_learnt_ones_of_every_class(sample):
     assert set(space.provenance.replaced) == set(own)
 
 
+def test_posts_that_the_log_does_not_show_are_marked_as_guesses(sample):
+    assert not opened(sample, {}).guesses
+    stored = json.loads((sample[0].parent / "test/calibration.json").read_text())
+    stored["assumed"].append(["Posts", "The log gives no post for 40% of the vehicle hours."])
+    (sample[0].parent / "roving.json").write_text(json.dumps(stored))
+    roving = {"study.calibration": "roving.json"}
+    assert "where today's vehicles wait" in opened(sample, roving).doubts[0]
+    assert not opened(sample, roving | {"sites.vehicles": "als"}).guesses
+
+
 def test_the_job_is_as_long_with_hospitals_as_without(sample):
     jobs = [opened(sample, keys).problem() for keys in ({}, {"simulation.hospitals": None})]
     with_them, without = (problem.queueing_service().busy_minutes for problem in jobs)

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from emsgeo.study.dock.answers import Answers
+from emsgeo.study.reading import read_study
 from emsgeo.study.record import plain
+from emsgeo.study.workspace import Workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
 
@@ -56,3 +58,17 @@ def test_a_logs_kinds_of_row_are_offered_and_its_names_are_not(tmp_path):
     log.to_csv(tmp_path / "log.csv", index=False)
     found = Answers().describe("log", str(tmp_path / "log.csv"), None)
     assert found["values"] == {"unit": ["ENGINE", "MEDIC"]}
+
+
+@pytest.mark.parametrize(
+    ("own", "noted"), [("speed_factor = 0.6", True), ("delay_minutes = 6", True), ("", False)]
+)
+def test_a_class_that_travels_apart_is_noted_beside_the_free_vehicle_figures(
+    road_study, own, noted
+):
+    classes = '[[classes]]\nname = "red"\nshare = 0.5\n[[classes]]\nname = "green"\nshare = 0.5\n'
+    road_study.write_text(f"{road_study.read_text()}\n{classes}{own}\n")
+    notes = " ".join(Workspace.open(read_study(road_study)).notes)
+    assert (
+        "class green have their own speed or delay" in notes
+    ) == noted and "red" not in notes.split()

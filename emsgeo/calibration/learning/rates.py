@@ -37,7 +37,8 @@ def zone_rates(log: CallLog, demand: Demand, zone: Ints, dropped: RowCounts) -> 
     if outside.mean() > 0.02:
         warn(
             f"{log.label}: {outside.mean():.0%} of the calls lie outside the zones. They still "
-            "count in the call rate; if others answer them, leave them out with keep."
+            "count in the call rate; if others answer them, leave them out with keep under "
+            "[calibration]."
         )
     counts = np.bincount(zone[zone >= 0], minlength=len(demand))
     # Calls also come from where nobody lives, so a little is expected of every zone.

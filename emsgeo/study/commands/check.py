@@ -144,7 +144,8 @@ def _describe(kind: str, places: Places) -> str:
         where = places.geometry.crs.name + (" (assumed)" if places.crs_assumed else "")
     text = f"{places.label}: {len(places):,} {kind}s, {where}"
     if isinstance(places, Demand):
-        return f"{text}, total weight {places.weight.sum():,.10g}"
+        total = places.weight.sum()
+        return f"{text}, total weight {total:{',.0f' if total >= 1000 else '.4g'}}"
     assert isinstance(places, Sites)  # nosec B101
     return f"{text}, {places.required.sum()} required"
 
@@ -190,7 +191,7 @@ def _check_load(checkup: Checkup, space: Workspace, zones: Demand, sites: Sites)
         calls = zones.weight if zones.calls.count is None else zones.calls.count
         busy = float(np.average(np.nan_to_num(zones.calls.busy_minutes, nan=busy), weights=calls))
     load = rate * busy / 60
-    checkup.facts.append(f"load: {rate:g} calls an hour keep at least {load:.2f} vehicles busy")
+    checkup.facts.append(f"load: {rate:.4g} calls an hour keep at least {load:.2f} vehicles busy")
     planned = getattr(study.model, "vehicles", None)
     stations = None if study.stations_left_open else getattr(study.model, "stations", None)
     cap = getattr(study.model, "max_vehicles_per_station", None)

@@ -113,7 +113,9 @@ class Answers:
             stations = [record_of(one) for one in read_stations(Path(scenario, _SCENARIO))]
         opened = self._at(study, stations)
         opened.what_if._overrides["output.title"] = title
-        return self._scenario(opened, opened.what_if.save(out)) | {"stations": stations}
+        judged = self._scenario(opened, opened.what_if.save(out))
+        judged["figures"]["change_margin"] = opened.what_if.simulate().change_margin
+        return judged | {"stations": stations}
 
     def run(self, study: str, out: str, title: str, command: str, settings: Record) -> Record:
         opened = self._open(study)
