@@ -7,12 +7,16 @@ from typing import Any, Mapping, Sequence
 
 _KEY = r"[a-z][a-z0-9_]*"
 _KEYS = rf"{_KEY}(?:(?:, | and | or ){_KEY})*"
-_ADVICE = " Settings written with a point go into “Other settings”, under Advanced."
 _NO_ROADS = re.compile(r"No roads are named\..*|The study has neither roads .*")
 
 
 class FormWords:
-    def __init__(self, inputs: Sequence[Mapping[str, Any]] = ()) -> None:
+    def __init__(
+        self,
+        inputs: Sequence[Mapping[str, Any]] = (),
+        other_settings: str = "“Other settings”, under Advanced",
+    ) -> None:
+        self._advice = f" Settings written with a point go into {other_settings}."
         self.layer_names: dict[str, str] = {}  # by the name that the engine knows
         self._entries: dict[str, Mapping[str, Any]] = {}
         for entry in sorted(inputs, key=lambda entry: bool(entry.get("hidden"))):
@@ -68,7 +72,7 @@ class FormWords:
             return match.group()
 
         worded = re.sub(pattern, replace, line)
-        return worded + _ADVICE if hidden and "read with" not in line else worded
+        return worded + self._advice if hidden and "read with" not in line else worded
 
     def _find(self, key: str, sections: Sequence[str]) -> str | None:
         if key in self._entries:

@@ -90,6 +90,16 @@ def close_windows():
         window.close()
 
 
+def colours_by():
+    """The fields that colour the zones and the roads of the scenario that shows."""
+    planner = _dock().panel.planner
+    nodes = planner.scenarios.group_of(planner.scenario).findLayers()
+    renderers = [node.layer().renderer() for node in nodes if "reached" in node.name()]
+    return sorted(
+        {name for one in renderers for name in one.usedAttributes(core.QgsRenderContext())}
+    )
+
+
 def message_bar():
     return [item.text() for item in utils.iface.messageBar().items()]
 

@@ -56,6 +56,15 @@ def open_project(path):
     assert utils.iface.addProject(path)
 
 
+def layer_files():
+    layers = project.mapLayers().values()
+    return [layer.source().split("|")[0] for layer in layers if layer.providerType() == "ogr"]
+
+
+def has_unsaved_changes():
+    return project.isDirty()
+
+
 def plans():
     """Each plan's group: whether it shows, and the number of features in each of its layers."""
     return [

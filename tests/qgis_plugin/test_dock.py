@@ -162,7 +162,7 @@ def test_cancel_stops_a_question_and_leaves_no_scenario(user, today, desktop):
 
 
 def test_scenarios_are_compared_printed_and_whole_after_a_restart(
-    user, today, desktop, plugin_zip, engine, tmp_path
+    user, today, desktop, plugin_zip, engine, town, tmp_path
 ):
     name = "<b>East</b>/[% 1 + 1 %]"
     user.drag((1, 1), (4, 3))
@@ -170,10 +170,14 @@ def test_scenarios_are_compared_printed_and_whole_after_a_restart(
     user.press("saveScenario")
     user.answer(name)
     user.wait(lambda state: name in state["scenarios"])
+    chances = desktop.colours_by()
+    desktop.choose(name="mapShows", text="Gains and losses")
+    assert "on_time" in chances and desktop.colours_by() == ["on_time_change"]
     user.press("askAdd")
     user.answer()
     saved = user.wait(lambda state: len(state["scenarios"]) == 2)["scenarios"]
-    assert saved[name]["on_time"] == dragged["figures"]["on_time"]
+    for key in ("on_time", "change_margin"):
+        assert saved[name][key] == dragged["figures"][key]
     user.press("compare")
     user.wait(lambda state: state["comparisons"])
     desktop.close_windows()
@@ -184,8 +188,9 @@ def test_scenarios_are_compared_printed_and_whole_after_a_restart(
     (tmp_path / "before").mkdir()
     desktop.save_project(path=tmp_path / "before" / "town.qgz")
     user.wait()
+    assert not desktop.has_unsaved_changes()
     plans = {plan["name"]: plan for plan in desktop.plans()}
-    assert [key for key, plan in plans.items() if plan["shown"]] == ["2 stations more"]
+    assert [key for key, plan in plans.items() if plan["shown"]] == [f"{name}, and 2 stations more"]
     desktop.clear()
     # Beside the project means that it moves with it.
     folder = (tmp_path / "before").rename(tmp_path / "after")
@@ -194,6 +199,9 @@ def test_scenarios_are_compared_printed_and_whole_after_a_restart(
         assert restarted.run(algorithm="emsgeo:setup", values={"EXISTING_PYTHON": engine})["ok"]
         restarted.open_project(path=folder / "town.qgz")
         assert not [message for message in restarted.message_bar() if "Font" in message]
+        # The first QGIS still runs, so a layer left in its temporary folder would open too.
+        files = [Path(file) for file in restarted.layer_files() if town not in Path(file).parents]
+        assert files and all(folder / "town-emsgeo" in file.parents for file in files)
         other = User(restarted)
         assert other.wait()["scenarios"] == saved
         other.open_dock()

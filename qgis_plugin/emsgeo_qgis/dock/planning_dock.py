@@ -26,6 +26,7 @@ class PlanningDock(QgsDockWidget):
         self._connections = [
             (self._project.cleared, self._follow_project),
             (iface.projectRead, self._project_read),
+            (self._project.writeProject, self._project_saving),
             (self._project.projectSaved, self._project_saved),
             (self.visibilityChanged, self._shown),
         ]
@@ -65,11 +66,12 @@ class PlanningDock(QgsDockWidget):
         elif not visible:
             self._iface.mapCanvas().unsetMapTool(self.panel.what_if.tool)
 
-    def _project_saved(self) -> None:
-        planner = self.panel.planner
+    def _project_saving(self, _: object) -> None:
         try:
-            planner.project_saved()
+            self.panel.planner.project_saving()
         except OSError as error:
             message = f"The scenarios could not be put beside the project: {error}"
             self._iface.messageBar().pushCritical("emsgeo", message)
-        planner.changed.emit()
+
+    def _project_saved(self) -> None:
+        self.panel.planner.project_saved()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from pathlib import Path
 from typing import Any, Iterable, Sequence
 
@@ -25,6 +26,7 @@ from .draft import Stations, place_of
 
 DRAFT = "what-if"
 FINDINGS = "findings"
+_FINDING_SHAPES = ("triangle", "diamond", "star", "pentagon", "arrow")  # none is a station's
 _STATION_FIELDS = "field=label:string(0)&field=status:string(0)&field=vehicles:integer"
 
 
@@ -112,9 +114,10 @@ def show_findings(project: Any, points: Sequence[dict[str, Any]]) -> None:
     layer = _scratch("Findings", "Point", "&".join(f"field={name}:string(0)" for name in names))
     _refill(layer, [(QgsGeometry.fromPointXY(_point(p)), [p[n] for n in names]) for p in points])
     categories = []
-    for reason, severity in {point["reason"]: point["severity"] for point in points}.items():
+    severities = {point["reason"]: point["severity"] for point in points}
+    for (reason, severity), shape in zip(severities.items(), cycle(_FINDING_SHAPES)):
         colour = {"error": "#d7191c", "warning": "#ffd92f"}.get(severity, "#ffffff")
-        look = {"name": "triangle", "color": colour, "outline_color": "#17212b", "size": "2.6"}
+        look = {"name": shape, "color": colour, "outline_color": "#17212b", "size": "2.6"}
         categories.append(QgsRendererCategory(reason, QgsMarkerSymbol.createSimple(look), reason))
     layer.setRenderer(QgsCategorizedSymbolRenderer("reason", categories))
     layer_groups.add_layer(project, layer_groups.new_group(project, FINDINGS, "Data check"), layer)

@@ -40,7 +40,8 @@ class Planner(QObject):
         self.layers: DraftLayers | None = None
         self.draft_figures: dict[str, Any] | None = None
         self.figures_are_old = False  # they are those of the layout before the last change
-        self.map_shows_change = True
+        self._draft_shows_change = True
+        self._has_moved = False  # the folder has followed the project, which is being saved
         self.trouble = "\n".join(self.scenarios.load())
         self.reader.changed.connect(self.changed)
         self.reader.has_read.connect(self._has_read)
@@ -102,9 +103,18 @@ class Planner(QObject):
             title, lambda job: job.ask("place", **request), arrived, self.fail, "figures"
         )
 
+    @property
+    def map_shows_change(self) -> bool:
+        scenario = self.scenario
+        return self.scenarios.shows_change(scenario) if scenario else self._draft_shows_change
+
     def set_map(self, shows_change: bool) -> None:
-        self.map_shows_change = shows_change
-        self._draw()
+        if self.scenario is None:
+            self._draft_shows_change = shows_change
+            self._draw()
+        else:
+            self.scenarios.set_map(self.scenario, shows_change)
+        self.changed.emit()
 
     def make_scenario(
         self, name: str, do: str, instead: Scenario | None = None, **ask: Any
@@ -147,13 +157,19 @@ class Planner(QObject):
         found = self.home.path.glob("comparisons/*/summary.json")
         return sorted((path.parent for path in found), reverse=True)
 
-    def project_saved(self) -> None:
+    def project_saving(self) -> None:
+        """QGIS has yet to write the layers and our entries, so they are saved in the new folder."""
         if self.home.follow_project() and (self.reader.inputs.picked or self.scenarios.all):
-            self.scenarios.load()
             self.reader.inputs.keep_in(self.project)
-            self.project.write()  # The layers that it has just saved lay in the old folder.
+            self._has_moved = True
+
+    def project_saved(self) -> None:
+        if self._has_moved:
+            self._has_moved = False
+            self.scenarios.load()
             self.reader.read_afresh()
         self.scenarios.sweep()
+        self.changed.emit()
 
     def close(self) -> None:
         self.jobs.abandon()
@@ -190,7 +206,9 @@ class Planner(QObject):
                 return False
             self.layers = DraftLayers(self.project, self.reader.reading or {})
         self.layers.show_stations(self.draft.stations)
-        self.layers.show_zones((self.draft_figures or {}).get("zones", {}), self.map_shows_change)
+        self.layers.show_zones(
+            (self.draft_figures or {}).get("zones", {}), self._draft_shows_change
+        )
         return True
 
     def _follow_draft(self, otherwise: Callable[[Exception], None]) -> None:
@@ -228,6 +246,8 @@ class Planner(QObject):
             self.reader.read_afresh()  # A file has changed on disk.
             return False
         self.draft_figures, self.figures_are_old = figures, False
+        dirty = self.project.isDirty()
         self._draw()
+        self.project.setDirty(dirty)  # The figures are not saved, but worked out afresh.
         self.changed.emit()
         return True

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import shutil
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -64,11 +65,7 @@ class Reader(QObject):
 
     def words(self, message: str) -> str:
         """The engine's message with the dock's labels in place of the study's keys."""
-        entries = [{"section": s, "key": key, "label": text} for text, s, key in ROLES.values()]
-        entries += [{"section": s, "key": k, "label": text} for k, (text, s, _) in NUMBERS.items()]
-        for role, key, text, _ in COLUMNS:
-            entries.append({"section": ROLES[role][1], "key": key, "label": text})
-        words = FormWords(entries)
+        words = FormWords(_fields_and_other_keys(), other_settings="“Other settings”")
         for role, handed in self._handed.items():
             layer = self._project.mapLayer(self.inputs.picked.get(role, {}).get("layer", ""))
             if layer is not None and handed.found and handed.found[1] is None:
@@ -204,6 +201,22 @@ class Reader(QObject):
         self._watched = []
 
 
+def _known_keys() -> list[dict[str, Any]]:
+    return [entry for form in bundle.forms()["algorithms"] for entry in form["inputs"]]
+
+
+@lru_cache(maxsize=1)
+def _fields_and_other_keys() -> list[dict[str, Any]]:
+    fields = [*ROLES.values(), ("Rows to count", "calibration", "keep")]
+    fields += [(text, section, key) for key, (text, section, _) in NUMBERS.items()]
+    fields += [(text, ROLES[role][1], key) for role, key, text, _ in COLUMNS]
+    others = {(one["section"], one["key"]) for one in _known_keys() if one.get("key")}
+    return [
+        *({"section": section, "key": key, "label": text} for text, section, key in fields),
+        *({"section": section, "key": key, "hidden": True} for section, key in sorted(others)),
+    ]
+
+
 def _read(job: Job, inputs: Inputs, handed: dict[str, HandOver], home: Path) -> dict[str, Any]:
     files: Files = {role: one.file(job) for role, one in handed.items()}
     home.mkdir(parents=True, exist_ok=True)
@@ -219,13 +232,15 @@ def _read(job: Job, inputs: Inputs, handed: dict[str, HandOver], home: Path) -> 
     for folder in set(home.glob("data/" + "[0-9a-f]" * 8)) - in_use:
         shutil.rmtree(folder, ignore_errors=True)
     reading = job.ask("read", study=study, out=scratch_folder(), keep=home / "data")
-    return {**reading, "warnings": list(dict.fromkeys([*reading["warnings"], *warnings]))}
+    # The log's come first, since one that counts fire engines spoils every figure.
+    of_log = [warning for warning in warnings if warning.startswith(files["log"][0].name)]
+    ordered = dict.fromkeys([*of_log, *reading["warnings"], *warnings])
+    return {**reading, "warnings": list(ordered)}
 
 
 def _write(study: dict[str, Any], other: str, path: Path) -> Path:
-    known = [entry for form in bundle.forms()["algorithms"] for entry in form["inputs"]]
     try:
-        add_other_settings(study, other, known, path.parent.parent)
+        add_other_settings(study, other, _known_keys(), path.parent.parent)
     except ValueError as error:
         raise EngineError(f"Other settings: {error}.") from None
     for section in study.values():

@@ -36,6 +36,12 @@ _LAYERS = (
     ("roads", "Roads reached in time", True),
     ("demand", "Zones reached in time", True),
 )
+# The engine's names for them, the one that allows for busy vehicles first.
+_CHANCE_STYLES = ("On time, with busy vehicles allowed for", "Chance of arrival in time")
+_CHANGE_STYLES = (
+    "Change with busy vehicles allowed for, in points",
+    "Change from today, in points",
+)
 
 
 @dataclass
@@ -85,8 +91,11 @@ class Scenarios:
         self.all.sort(key=lambda scenario: scenario.record["made"])
         for path in self._folder.glob(f"*/{_DISCARDED}"):
             layer_groups.remove(self._project, _PREFIX + path.read_text(encoding="utf-8"))
+        shown = layer_groups.shown_key(self._project)
         for scenario in self.all:
-            self.group_of(scenario)
+            group = self.group_of(scenario)
+            if scenario.key == shown and not group.itemVisibilityChecked():
+                layer_groups.show(group)
         return faults
 
     def find(self, key: str) -> Scenario | None:
@@ -131,14 +140,30 @@ class Scenarios:
         for path in list(self._folder.glob(f"*/{_DISCARDED}")):
             shutil.rmtree(path.parent, ignore_errors=True)
 
-    def group_of(self, scenario: Scenario) -> Any:
-        """Its layers, which are loaded again if they were removed."""
+    def shows_change(self, scenario: Scenario) -> bool:
+        styles = (layer.styleManager().currentStyle() for layer in self._layers(scenario))
+        return any(style in _CHANGE_STYLES for style in styles)
+
+    def set_map(self, scenario: Scenario, shows_change: bool) -> None:
+        wanted = _CHANGE_STYLES if shows_change else _CHANCE_STYLES
+        for layer in self._layers(scenario):
+            manager = layer.styleManager()
+            for style in [style for style in wanted if style in manager.styles()][:1]:
+                manager.setCurrentStyle(style)
+
+    def _layers(self, scenario: Scenario) -> list[Any]:
         group = layer_groups.find(self._project, scenario.key)
-        if group is not None:
+        return [] if group is None else [n.layer() for n in group.findLayers() if n.layer()]
+
+    def group_of(self, scenario: Scenario) -> Any:
+        """Its layers, which are loaded again if they were removed or have lost their file."""
+        path, layers = scenario.folder / "result.gpkg", self._layers(scenario)
+        group = layer_groups.find(self._project, scenario.key)
+        lost = not layers or any(not o.isValid() and path.name in o.source() for o in layers)
+        if group is not None and not (lost and path.is_file()):
             return group
         group = layer_groups.new_plan(self._project, scenario.key, scenario.name)
         group.setExpanded(False)
-        path = scenario.folder / "result.gpkg"
         styles = styles_by_layer(path) if path.is_file() else {}
         for name, title, visible in _LAYERS:
             if name in styles:

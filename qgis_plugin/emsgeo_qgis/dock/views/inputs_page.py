@@ -27,9 +27,9 @@ from .parts import BAD, CAUTION, Choice, button, coloured, counted, label, open_
 
 _WITHOUT = {
     "roads": "Pick a layer or a file",
-    "demand": "None: a grid is made",
+    "demand": "None: use a grid",
     "today": "None",
-    "candidates": "None: they are made",
+    "candidates": "None: make them",
     "log": "None",
 }
 
@@ -195,8 +195,8 @@ class InputsPage(QWidget):
         if reading is None or self._reader.is_reading:
             return ""
         lines = [coloured(escape(words(error)), BAD) for error in reading["errors"]]
-        lines += [escape(words(fact)) for fact in reading["facts"]]
         lines += [coloured(escape(words(warning)), CAUTION) for warning in reading["warnings"]]
+        lines += [escape(words(fact)) for fact in reading["facts"]]
         if reading["points"]:
             lines.append(
                 f"The map shows {counted(len(reading['points']), 'finding')} of the check."

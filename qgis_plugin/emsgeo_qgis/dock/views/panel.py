@@ -199,8 +199,14 @@ class Panel(QWidget):
     def _save_project(self) -> None:
         offered = str(Path.home() / "Ambulance plan.qgz")
         path, _ = QFileDialog.getSaveFileName(self, "Save the project", offered, "QGIS (*.qgz)")
-        if path and not self.planner.project.write(str(Path(path).with_suffix(".qgz"))):
-            self.planner.fail(OSError(self.planner.project.error()))
+        if not path:
+            return
+        whole = path if path.lower().endswith(".qgz") else f"{path}.qgz"
+        if whole != path and Path(whole).exists():  # The dialog has not asked about this one.
+            self.planner.fail(OSError(f"{whole} exists. Pick it to replace it, or another name."))
+            return
+        self.planner.project.setFileName(whole)
+        self._iface.actionSaveProject().trigger()  # This also lists it among the recent projects.
 
     def _drawn(self) -> None:
         reader = self.planner.reader

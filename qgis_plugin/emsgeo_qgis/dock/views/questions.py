@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import (
     QSpinBox,
 )
 
+from ..model.draft import name_for
 from ..model.planner import Planner
 from .parts import button, counted, label
 
@@ -64,10 +65,15 @@ class Questions(QGroupBox):
         words = "Keeps the stations that are on the map, and adds new ones where they gain most."
         fields = {"New stations": count, "Vehicles at each": vehicles}
         if self._confirm("Add stations", words, fields):
-            self._planner.make_scenario(
-                f"{counted(count.value(), 'station')} more",
+            planner, name = self._planner, f"{counted(count.value(), 'station')} more"
+            if planner.stations and planner.stations != planner.today:
+                # Its gain on today is not that of the new stations alone.
+                start = planner.scenario and planner.scenario.name
+                name = f"{start or name_for(planner.stations, planner.today)}, and {name}"
+            planner.make_scenario(
+                name,
                 "extend",
-                stations=self._planner.stations,
+                stations=planner.stations,
                 count=count.value(),
                 vehicles=vehicles.value(),
             )

@@ -228,6 +228,8 @@ def _comparison(record: dict[str, Any]) -> str:
         "Remark": figure("remark", ""),
     }
     rows = record["rows"]
+    if all(one.get("on_time") is not None for one in rows):
+        del columns["If a vehicle is free"]  # The report has it, with what it leaves out.
     columns = {title: cell for title, cell in columns.items() if any(map(cell, rows))}
     lines = ["".join(f'<th align="left">{title}</th>' for title in columns)]
     lines += ["".join(f"<td>{escape(cell(one))}</td>" for cell in columns.values()) for one in rows]
@@ -235,6 +237,8 @@ def _comparison(record: dict[str, Any]) -> str:
     notes = [f"Every layout meets the same calls. Changes are against {rows[0]['plan']}."]
     if len({one["vehicles"] for one in rows}) > 1:
         notes.append("The fleets differ in size, so not all of a gain is due to the sites.")
+    if record.get("guessed"):
+        notes.append("Some inputs are guesses, which the report names.")
     return (
         f'<h3>{escape(record["answer"])}</h3><table cellpadding="5">{table}</table>'
         f"<p>{escape(' '.join(notes))}</p>"

@@ -16,6 +16,7 @@ _MODES = {
     "add": ("Add", "Click on the map to add a station."),
     "close": ("Close", "Click a station on the map to close it."),
 }
+_MAPS = [("Gains and losses", True), ("Chance in time", False)]
 
 
 class WhatIfBox(QGroupBox):
@@ -48,7 +49,6 @@ class WhatIfBox(QGroupBox):
             "Moves it to the candidate site where it gains most, with the others as they are.",
         )
         self._map = Choice("mapShows")
-        self._map.offer([("Gains and losses", True), ("Chance in time", False)], True)
         self._map.setToolTip("What the zones' colours show")
         self._map.activated.connect(lambda _: planner.set_map(self._map.value()))
         self._reset = button("backToToday", "Back to today", lambda: planner.edit(planner.today))
@@ -88,7 +88,8 @@ class WhatIfBox(QGroupBox):
         # Which type would be added or taken away? That is for a study file to say.
         self._vehicles.setEnabled(chosen is not None and "vehicles_by_type" not in chosen)
         self._best.setEnabled(chosen is not None)
-        self._map.setEnabled(planner.scenario is None)
+        self._map.offer(_MAPS, planner.map_shows_change)
+        self._map.setEnabled(not planner.scenario or planner.stations != planner.today)
         self._reset.setEnabled(bool(planner.today) and planner.stations != planner.today)
         self._save.setEnabled(planner.scenario is None and bool(planner.stations))
 
