@@ -74,14 +74,15 @@ class FleetChoices:
         gain = np.where(self.offered, np.tensordot(self.on, hourly, 1), -np.inf)
         return gain, np.tensordot(self.on / shares, hourly, 1)
 
-    def additions(self, counts: Ints) -> Iterator[Ints]:
-        """With one more crew: the best of each shift and type, the best value for money first."""
+    def additions(self, counts: Ints, *, at_any_site: bool = False) -> Iterator[Ints]:
+        """With one more crew, the best value for money first; else one site a shift and type."""
         cost = self.price[:, :, None] + self.site_price * ~counts.any(axis=(0, 1))
         worth, seen = self.gains(counts)[0] / cost, set()
         for item in zip(*np.unravel_index(np.argsort(-worth, None), worth.shape), strict=True):
             if worth[item] == -np.inf:
                 return
-            if item[:2] not in seen and self.allows(more := changed(counts, item, 1)):
+            fresh = at_any_site or item[:2] not in seen
+            if fresh and self.allows(more := changed(counts, item, 1)):
                 seen.add(item[:2])
                 yield more
 
@@ -158,16 +159,26 @@ class Improver:
             )
             if score.met or fruitless > 3:
                 break
-            if not (options := list(islice(self.staffing.additions(counts), 2 * _BATCH))):
+            if (more := self._one_more(counts)) is None:
                 break
-            # The confirming calls say whether to go on, and never which way.
-            before, cost = self.score(counts, "screen").merit, self.staffing.cost(counts)
+            counts = more
+        return counts
+
+    def _one_more(self, counts: Ints) -> Ints | None:
+        # The confirming calls say whether to go on, and never which way.
+        before, cost = self.score(counts, "screen").merit, self.staffing.cost(counts)
+        # A new station can do harm, as when it takes another's hours from a roster.
+        for at_any_site in (False, True):
+            additions = self.staffing.additions(counts, at_any_site=at_any_site)
+            if not (options := list(islice(additions, 2 * _BATCH))):
+                return None
             worth = [
                 (score.merit - before) / (self.staffing.cost(other) - cost)
                 for other, score in zip(options, self.scores(options, "screen"), strict=True)
             ]
-            counts = options[int(np.argmax(worth))]
-        return counts
+            if max(worth) > 0:
+                break
+        return options[int(np.argmax(worth))]
 
     def cheapest(self, best: Ints) -> list[Ints]:
         """Ever cheaper ones that meet the goals on the checking calls, starting with `best`."""

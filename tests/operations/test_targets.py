@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from itertools import combinations, count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,13 @@ from hypothesis import strategies as st
 from emsgeo import CallClass, FleetSettings, Service, Target, TravelModel, search_fleet, simulate
 from emsgeo.errors import InfeasibleError, InputError
 from emsgeo.layout import Layout
+from emsgeo.operations.fleet.fleet_question import goals_of
+from emsgeo.operations.fleet.goal_sizing import GoalSizing
 from emsgeo.operations.fleet_bound import FleetBound, most_covered
+from emsgeo.operations.improving import Improver
+from emsgeo.operations.proposals import Bench, open_trials
+from emsgeo.simulation.workload import Workload
+from emsgeo.solvers.deadline import Deadline
 from tests.operations.small_services import SHORT, Enumeration, layouts
 from tests.simulation.systems import mapped_town, town
 
@@ -35,6 +42,22 @@ def service(seed, **fields):
     usual = {"calls_per_hour": 2, "districts": ("town", "country") * 10, "width_minutes": 11}
     travel = TravelModel(delay_minutes=1, routine_speed_factor=0.7)
     return town(seed=seed, zones=20, sites=4, travel=travel, **usual | fields)
+
+
+@pytest.mark.parametrize("helpful", range(4))
+def test_a_fleet_grows_at_the_site_that_helps_whatever_the_quick_opinion(helpful):
+    problem, settings = service(0, targets=NORWAY), FleetSettings()
+    bench = Bench(Workload.of(problem, SHORT), goals_of(problem, settings), 0)
+    with open_trials(bench, settings, Deadline()) as trials:
+        staffing = GoalSizing(settings, trials).staffing()
+
+    def score(proposal):
+        more = proposal.layout.vehicles - 1
+        return SimpleNamespace(merit=2 * more[helpful] - more.sum(), met=more[helpful] > 0)
+
+    judge = SimpleNamespace(run=lambda proposals, _: list(map(score, proposals)))
+    grown = Improver(staffing, judge).grown(staffing.empty() + 1, "check")
+    assert grown.ravel().tolist() == [1 + (site == helpful) for site in range(4)]
 
 
 @pytest.mark.parametrize("seed", range(3))
