@@ -36,6 +36,22 @@ def test_a_scenario_is_the_same_layout_in_the_what_if(road_study, command, setti
         assert again[key] == kept[key]
     assert (kept["vehicle_hours_per_week"] is not None) == (command == "roster")
 
+    (road_study.parent / "out/scenario.json").write_text(json.dumps(scenario | {"format": 1}))
+    answers.compare(study, str(road_study.parent / "both"), [out])
+    today, own = json.loads((road_study.parent / "both/summary.json").read_text())["rows"]
+    assert own["vehicle_hours_per_week"] == kept["vehicle_hours_per_week"]
+    assert today["vehicle_hours_per_week"] == (
+        168 * today["vehicles"] if command == "roster" else None
+    )
+
+
+def test_a_time_limit_of_the_users_own_stands(road_study):
+    road_study.write_text(road_study.read_text() + "\n[fleet]\ntime_limit_seconds = 77\n")
+    out = road_study.parent / "out"
+    Answers().run(str(road_study), str(out), "A", "fleet", {"fleet.vehicles": 2})
+    settings = json.loads((out / "summary.json").read_text())["settings"]
+    assert settings["fleet"]["time_limit_seconds"] == 77
+
 
 def test_single_calls_are_drawn_by_hexagon(road_study):
     folder = road_study.parent

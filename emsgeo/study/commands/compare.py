@@ -38,7 +38,11 @@ def compare(space: Workspace) -> Outcome:
     baseline = entries[0]
     rows = pd.DataFrame([{"plan": e.label, **row_of(e, baseline)} for e in entries])
     cautions = []
-    if rows["vehicles"].nunique() > 1:
+    rows["vehicle_hours_per_week"] = float("nan")
+    if any(entry.hours for entry in entries):  # With shifts, the vehicles say little.
+        hours = (e.simulation.vehicle_hours_per_week if e.simulation else None for e in entries)
+        rows["vehicle_hours_per_week"] = pd.Series(hours, dtype=float).round(2)
+    if rows[["vehicles", "vehicle_hours_per_week"]].nunique().max() > 1:
         cautions.append("The fleets differ in size, so not all of a gain is due to the sites.")
     return outcome_of(
         space,

@@ -35,6 +35,7 @@ BUSY = "Simulated, with busy vehicles"
 _COLUMNS = {
     "stations": Column("Stations", ",.0f"),
     "vehicles": Column("Vehicles", ",.0f"),
+    "vehicle_hours_per_week": Column("Vehicle-hours a week", ",.0f"),
     "objective": Column("Model's objective", ",.6g"),
     "gap": Column("Proven gap", ".2%"),
     "expected_coverage": Column("On time if a vehicle is free", ".1%"),
@@ -47,6 +48,7 @@ _COLUMNS = {
 
 def empty_row(remark: str) -> dict[str, Any]:
     blank = dict.fromkeys(_COLUMNS, np.nan) | {"remark": remark}
+    del blank["vehicle_hours_per_week"]  # Only a comparison has it.
     return blank | {"status": "no plan", "on_time_low": np.nan, "on_time_high": np.nan}
 
 

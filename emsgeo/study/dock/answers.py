@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from emsgeo.errors import collect_warnings
+from emsgeo.errors import InfeasibleError, collect_warnings
 from emsgeo.files import file_sha256
 from emsgeo.files.publishing import SUMMARY
 from emsgeo.output.findings import labels_of
 from emsgeo.study.commands.check import check_study
 from emsgeo.study.dock import figures, first_look
+from emsgeo.study.document import written_settings
 from emsgeo.study.reading import read_study
 from emsgeo.study.record import parts_of
 from emsgeo.study.running import execute
@@ -120,9 +121,15 @@ class Answers:
     def run(self, study: str, out: str, title: str, command: str, settings: Record) -> Record:
         opened = self._open(study)
         settings = {**settings, "output.title": title}
-        if command in _SEARCH_SECONDS:
-            settings[f"{command}.time_limit_seconds"] = _SEARCH_SECONDS[command]
-        return self._scenario(opened, execute(Path(study), Path(out), command, settings)[0])
+        limit, written = f"{command}.time_limit_seconds", opened.what_if._space.study.document
+        if command in _SEARCH_SECONDS and limit not in written_settings(written):
+            settings[limit] = _SEARCH_SECONDS[command]
+        try:
+            summary = execute(Path(study), Path(out), command, settings)[0]
+        except InfeasibleError as error:
+            # The dock has no field for it, and several sections have such a key.
+            raise InfeasibleError(str(error).replace(" time_limit_seconds", f" {limit}")) from None
+        return self._scenario(opened, summary)
 
     def compare(self, study: str, out: str, scenarios: list[str]) -> Record:
         plans = [str(Path(folder, _SCENARIO)) for folder in scenarios]

@@ -8,6 +8,7 @@ from typing import Any
 from ..model.draft import Stations
 from .parts import BAD, CAUTION, GOOD, coloured, counted
 
+OUTDATED = "The inputs have changed since."
 _METHODS = {
     "estimate": "A first estimate.",
     "simulation": "Simulated, on the same calls for every layout.",
@@ -56,7 +57,7 @@ def _fleet(figures: dict[str, Any], stations: Stations, today: Stations) -> str:
     vehicles, before = (sum(one["vehicles"] for one in some) for some in (stations, today))
     text = f"{counted(len(stations), 'station')}, {counted(vehicles, 'vehicle')}"
     hours = figures.get("vehicle_hours_per_week")
-    text += " at the peak" if hours else ""
+    text += " in shifts" if hours else ""  # Not all of them need be on duty at once.
     if today and vehicles != before:
         text += f" ({before} today)"
     return text + (f"; {hours:,.0f} vehicle-hours a week." if hours else ".")

@@ -23,7 +23,7 @@ from ...engine.installation import SET_UP
 from ..model.draft_layers import FINDINGS
 from ..model.planner import Planner
 from ..model.sample_city import load_sample
-from .headline import headline
+from .headline import OUTDATED, headline
 from .inputs_page import InputsPage
 from .parts import BAD, CAUTION, button, coloured, label, row, scrolling
 from .questions import Questions
@@ -49,7 +49,7 @@ class Panel(QWidget):
         self._headline.setAlignment(Qt.AlignmentFlag.AlignTop)
         card = scrolling(self._headline)
         card.setFrameShape(QFrame.Shape.StyledPanel)
-        card.setFixedHeight(11 * self.fontMetrics().lineSpacing())  # The buttons must stay put.
+        card.setFixedHeight(12 * self.fontMetrics().lineSpacing())  # The buttons must stay put.
         self._headline.linkActivated.connect(lambda _: planner.update_scenario())
         self._set_up = button("setUp", "Set up the engine", self._set_up_engine)
         self._save = button(
@@ -137,7 +137,7 @@ class Panel(QWidget):
             text = headline(scenario.record["figures"], scenario.stations, planner.today)
             if planner.is_outdated(scenario):
                 again = ' <a href="update">Work it out again</a>' if reader.ready else ""
-                text += f"<br>{coloured('The inputs have changed since.', CAUTION)}{again}"
+                text = f"{coloured(OUTDATED, CAUTION)}{again}<br>{text}"
             return f"<b>{escape(scenario.name)}</b><br>{text}"
         if not bundle.installation().is_set_up():
             return (

@@ -23,7 +23,7 @@ from qgis.PyQt.QtGui import QFont, QTextDocumentFragment
 
 from ..model.planner import Planner
 from ..model.scenarios import Scenario
-from .headline import headline
+from .headline import OUTDATED, headline
 
 
 def print_layout(planner: Planner, scenarios: Sequence[Scenario], canvas: Any) -> Any:
@@ -71,6 +71,7 @@ def _fill_page(layout: Any, page: int, planner: Planner, scenario: Scenario, can
 
     write(escape(scenario.name), 20, 10, 9, 277, 13)
     figures = headline(scenario.record["figures"], scenario.stations, planner.today)
+    figures += f"<br>{OUTDATED}" if planner.is_outdated(scenario) else ""
     write(figures, 10, 210, 24, 77, 52)
     write(escape(" ".join(scenario.record["credits"])), 7, 10, 196, 277, 10)
 

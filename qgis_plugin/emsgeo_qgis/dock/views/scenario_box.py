@@ -221,6 +221,7 @@ def _comparison(record: dict[str, Any]) -> str:
         "Layout": figure("plan", ""),
         "Stations": figure("stations", ".0f"),
         "Vehicles": figure("vehicles", ".0f"),
+        "Vehicle-hours a week": figure("vehicle_hours_per_week", ",.0f"),
         "On time, simulated": figure("on_time", ".1%"),
         "Change, points": change,
         "9 in 10 within (min)": figure("p90_response_minutes", ".1f"),
@@ -235,7 +236,7 @@ def _comparison(record: dict[str, Any]) -> str:
     lines += ["".join(f"<td>{escape(cell(one))}</td>" for cell in columns.values()) for one in rows]
     table = "".join(f"<tr>{line}</tr>" for line in lines)
     notes = [f"Every layout meets the same calls. Changes are against {rows[0]['plan']}."]
-    if len({one["vehicles"] for one in rows}) > 1:
+    if len({(one["vehicles"], one.get("vehicle_hours_per_week")) for one in rows}) > 1:
         notes.append("The fleets differ in size, so not all of a gain is due to the sites.")
     if record.get("guessed"):
         notes.append("Some inputs are guesses, which the report names.")
