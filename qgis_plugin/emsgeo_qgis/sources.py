@@ -50,7 +50,13 @@ def hand_over(
     if found:
         return found
     ids = ids_as_written(layer, columns.get("id"))
-    return copy_source(run, source, entry["label"], ids, folder), None
+    return copy_source(run, source, entry["label"], ids, folder, features_due(layer, whole)), None
+
+
+def features_due(layer: Any, whole: bool) -> int:
+    """The fewest that a copy must have. QGIS may read a file short, unsaid, while it is edited."""
+    edited = whole and layer.providerType() == "ogr" and layer.isEditable()
+    return layer.featureCount() if edited else 0
 
 
 def own_file(
@@ -75,7 +81,7 @@ def own_file(
 
 
 def copy_source(
-    run: Any, source: Any, role: str, ids: tuple[Any, dict[int, Any]] | None, folder: Path
+    run: Any, source: Any, role: str, ids: tuple[Any, dict[int, Any]] | None, folder: Path, due: int
 ) -> Path:
     """Write a source into a new folder. `run` hears the progress, and has the context."""
     label = source.sourceName() or role
@@ -87,7 +93,13 @@ def copy_source(
     folder.mkdir()
     # The engine's messages name the file, so it takes the layer's name.
     path = folder / (re.sub(r"[^\w -]", "_", label)[:60].strip() + ".gpkg")
-    if not _export(run, source, ids, path):
+    count = _export(run, source, ids, path)
+    if count < due:
+        raise QgsProcessingException(
+            f'{role}: QGIS gave only {count:,} of the {due:,} features of "{label}". Save its '
+            "edits, stop editing, and try again."
+        )
+    if not count:
         raise QgsProcessingException(
             f'{role}: "{label}" gives no features. Check its selection and its filter.'
         )

@@ -96,9 +96,13 @@ def add_layer(name, uri, provider="ogr", memory=False, select="", subset="", crs
 
 def edit_without_saving(layer_id, field, value):
     layer = project.mapLayer(layer_id)
-    layer.startEditing()
+    # If editing starts while a GeoPackage is being drawn, QGIS 3.44 may read no features from it.
+    QApplication.processEvents()
+    utils.iface.mapCanvas().waitWhileRendering()
+    assert layer.startEditing()
     for feature_id in layer.allFeatureIds():
         layer.changeAttributeValue(feature_id, layer.fields().indexOf(field), value)
+    assert layer.isModified()
 
 
 def run(algorithm, values, cancel_when=None):

@@ -224,3 +224,14 @@ def test_the_sample_city_fills_the_dock_in_one_click(user, desktop):
     state = user.wait(lambda state: "Simulated" in state["headline"])
     assert "This is today's layout" in state["headline"] and "12 vehicles" in state["headline"]
     assert "zones" in state["read"] and len(state["zones"]) > 100
+
+
+def test_the_sample_follows_a_project_into_a_new_geopackage(user, desktop, tmp_path):
+    user.press("sample")
+    user.wait(lambda state: "Simulated" in state["headline"])
+    desktop.save_project(path=f"geopackage:{tmp_path}/city.gpkg?projectName=plan")
+    user.wait()
+    desktop.open_project(path=f"geopackage:{tmp_path}/city.gpkg?projectName=plan")
+    user.wait(lambda state: "12 vehicles" in state["headline"])
+    files = desktop.layer_files()
+    assert files and all(tmp_path / "city-emsgeo" in Path(file).parents for file in files)

@@ -1,6 +1,9 @@
 """Whatever QGIS shows is what the engine gets."""
 
+import shutil
+import sqlite3
 import tomllib
+from contextlib import closing
 
 import geopandas as gpd
 import pytest
@@ -117,6 +120,16 @@ def test_virtual_fields_arrive_and_the_same_layer_gives_the_same_file(desktop, h
 def test_unsaved_edits_arrive(desktop, handed_over, places):
     desktop.edit_without_saving(layer_id=places["DEMAND_SOURCE"], field="population", value=5)
     assert set(gpd.read_file(handed_over(places["DEMAND_SOURCE"]))["population"]) == {5}
+
+
+def test_an_edited_layer_that_is_read_short_is_refused(desktop, places, town, tmp_path):
+    short = shutil.copy(town / "town.gpkg", tmp_path)
+    with closing(sqlite3.connect(short)) as file, file:
+        file.execute("UPDATE gpkg_ogr_contents SET feature_count = feature_count + 3")
+    places["DEMAND_SOURCE"] = desktop.add_layer(name="z", uri=f"{short}|layername=zones")
+    desktop.edit_without_saving(layer_id=places["DEMAND_SOURCE"], field="population", value=5)
+    outcome = desktop.run(algorithm="emsgeo:matrix", values=places)
+    assert not outcome["ok"] and 'only 9 of the 12 features of "z"' in outcome["log"]
 
 
 def test_a_crs_set_in_qgis_replaces_the_files(desktop, handed_over, town):

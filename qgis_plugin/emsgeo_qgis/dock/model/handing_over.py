@@ -15,7 +15,7 @@ from qgis.core import (
 )
 
 from ...engine.child import Cancelled
-from ...sources import copy_source, ids_as_written, own_file
+from ...sources import copy_source, features_due, ids_as_written, own_file
 from .home import scratch_folder
 from .inputs import ROLES
 from .jobs import Job
@@ -44,12 +44,14 @@ class HandOver:
         self.found = own_file(layer, not layer.subsetString(), entry, columns)
         if self.found is None:
             self._source, self._ids = _Snapshot(layer), ids_as_written(layer, columns.get("id"))
+            self._due = features_due(layer, not layer.subsetString())
 
     def file(self, job: Job) -> tuple[Path, str | None]:
         if self.found is None:
             self.progress: Callable[[str, float], None] = job.progress
             self._job = job
-            copy = copy_source(self, self._source, self._label, self._ids, scratch_folder() / "in")
+            folder = scratch_folder() / "in"
+            copy = copy_source(self, self._source, self._label, self._ids, folder, self._due)
             # Filed by content, so that one layer in two roles is one file.
             kept = self._folder / hashlib.sha256(copy.read_bytes()).hexdigest()[:8] / copy.name
             if not kept.exists():

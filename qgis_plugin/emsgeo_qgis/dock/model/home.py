@@ -84,6 +84,8 @@ class Home:
         storage = self._project.projectStorage()
         if storage is None:
             name = self._project.absoluteFilePath()
+        elif storage.type() == "geopackage":  # QGIS names the file only once it exists.
+            name = self._project.fileName().partition(":")[2].rpartition("?")[0]
         else:  # Empty for a project in a database server.
             name = storage.filePath(self._project.fileName())
         return Path(name) if name else None
