@@ -116,10 +116,17 @@ def farthest_reach(
     travel: TravelModel,
     service: Service,
     classes: Iterable[CallClass],
+    *,
+    own_travel: bool = True,
 ) -> float:
-    """The longest `reach` of any class's travel and standard, in minutes at the usual speed."""
-    own = (
-        reach(one.travel(travel), one.service(service).standard_minutes) * one.speed(travel)
-        for one in classes
-    )
-    return max([reach(travel, service.standard_minutes), *own])
+    """The longest `reach` of any class's standard, in minutes at the usual speed.
+
+    With `own_travel`, a class's own speed, delay and spread may lengthen it.
+    """
+    found = [reach(travel, service.standard_minutes)]
+    for one in classes:
+        standard = one.service(service).standard_minutes
+        found.append(reach(travel, standard))
+        if own_travel:
+            found.append(reach(one.travel(travel), standard) * one.speed(travel))
+    return max(found)

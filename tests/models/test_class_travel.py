@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emsgeo import CallClass, EmsgeoWarning, InputError, TravelModel
-from emsgeo.models import MQMALP, QMALP, PriorityQueueing
+from emsgeo.models import MCLP, MQMALP, QMALP, PriorityQueueing
 from emsgeo.montecarlo.draws import Draws
 from emsgeo.travel.times import TravelTimes
 from tests.models.fleets import Town
@@ -47,6 +47,17 @@ def test_times_that_stop_short_of_a_fast_classs_reach_are_refused():
     short = replace(classed.times, cutoff_minutes=np.full(classed.site_count, 10.0))
     with pytest.raises(InputError, match="cut off at 10"):
         PriorityQueueing(stations=2, max_wait_minutes=60).solve(replace(classed, times=short))
+
+
+@pytest.mark.parametrize(
+    "model", [MCLP(stations=2), PriorityQueueing(stations=2, max_wait_minutes=60)]
+)
+def test_times_must_reach_the_longest_standard_even_of_a_slow_class(model):
+    classed, _ = twins(0)
+    short = replace(classed.times, cutoff_minutes=np.full(classed.site_count, 15.0))
+    slow = CallClass(name="all", share=1, standard_minutes=20, speed_factor=0.5)
+    with pytest.raises(InputError, match="cut off at 15"):
+        model.solve(replace(classed, times=short, classes=(slow,)))
 
 
 def test_monte_carlo_says_that_it_draws_with_one_spread():

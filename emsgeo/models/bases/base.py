@@ -51,8 +51,13 @@ class Model(Parameters):
             optimal.
         """
         solver_name(self.solver)
-        classes = problem.classes if self.uses_classes else ()
-        reach = farthest_reach(self.reach_minutes, problem.travel, problem.service, classes)
+        reach = farthest_reach(
+            self.reach_minutes,
+            problem.travel,
+            problem.service,
+            problem.classes,
+            own_travel=self.uses_classes,
+        )
         problem.times.require_reach(reach, self.name)
         with progress.stage(f"Solving {self.name}"), explaining(self, problem, Model.solve):
             plan = self._solve(problem)
