@@ -38,7 +38,7 @@ class ReliabilityModel(StationingModel):
 
     def _local_load(self, problem: Problem, rank: int | None = None) -> Floats:
         times = zone_times_of(problem, self.name)
-        # The base's reach, since a class's own standard is all that matters here.
+        # The base's reach, since the other classes' standards play no part here.
         own = () if rank is None else [problem.classes[rank]]
         reach = farthest_reach(super().reach_minutes, problem.travel, problem.service, own)
         times.require_reach(reach, self.name)

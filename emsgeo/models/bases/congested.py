@@ -38,8 +38,6 @@ _AUTO_ROUNDS = 12
 class SettledClass:
     """One class of calls, with everything settled."""
 
-    name: str  # empty when the problem has no classes
-    weight: float
     call_class: CallClass | None  # None for all calls as one
     # Per zone.
     share: Floats
@@ -52,24 +50,29 @@ class SettledClass:
         """The class of this rank, or else all calls as one."""
         job, factor = problem.job, travel_factors(problem, rank)
         if rank is None:
-            name, weight, own, share = "", 1.0, None, np.ones(problem.zone_count)
+            own, share = None, np.ones(problem.zone_count)
             busy = problem.zone_busy_minutes
             variance = (problem.zone_class_share * (job.variance + (job.minutes - busy) ** 2)).sum(
                 0
             )
         else:
             own, share = problem.classes[rank], problem.zone_class_share[rank]
-            name, weight = own.name, own.weight
             busy, variance = job.minutes[rank], job.variance[rank]
         return cls(
-            name=name,
-            weight=weight,
             call_class=own,
             share=share,
             busy_minutes=busy,
             busy_cv=(np.sqrt(variance) / busy).round(12),
             travel_factor=factor,
         )
+
+    @property
+    def name(self) -> str:
+        return self.call_class.name if self.call_class else ""
+
+    @property
+    def weight(self) -> float:
+        return self.call_class.weight if self.call_class else 1.0
 
     @property
     def alike(self) -> bool:

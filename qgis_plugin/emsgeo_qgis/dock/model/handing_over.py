@@ -41,10 +41,11 @@ class HandOver:
             return
         columns = picked.get("columns", {})
         entry = {"section": section, "has_layer_key": True}
-        self.found = own_file(layer, not layer.subsetString(), entry, columns)
+        whole = not layer.subsetString()
+        self.found = own_file(layer, whole, entry, columns)
         if self.found is None:
             self._source, self._ids = _Snapshot(layer), ids_as_written(layer, columns.get("id"))
-            self._due = features_due(layer, not layer.subsetString())
+            self._due = features_due(layer, whole)
 
     def file(self, job: Job) -> tuple[Path, str | None]:
         if self.found is None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import copy
 import shutil
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +45,7 @@ class Reader(QObject):
         self._current = False
         self._handed: dict[str, HandOver] = {}
         self._watched: list[Any] = []
+        self._words = FormWords(_fields_and_other_keys(), other_settings="“Other settings”")
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self.read)
@@ -65,7 +65,8 @@ class Reader(QObject):
 
     def words(self, message: str) -> str:
         """The engine's message with the dock's labels in place of the study's keys."""
-        words = FormWords(_fields_and_other_keys(), other_settings="“Other settings”")
+        words = self._words
+        words.layer_names.clear()
         for role, handed in self._handed.items():
             layer = self._project.mapLayer(self.inputs.picked.get(role, {}).get("layer", ""))
             if layer is not None and handed.found and handed.found[1] is None:
@@ -205,7 +206,6 @@ def _known_keys() -> list[dict[str, Any]]:
     return [entry for form in bundle.forms()["algorithms"] for entry in form["inputs"]]
 
 
-@lru_cache(maxsize=1)
 def _fields_and_other_keys() -> list[dict[str, Any]]:
     fields = [*ROLES.values(), ("Rows to count", "calibration", "keep")]
     fields += [(text, section, key) for key, (text, section, _) in NUMBERS.items()]

@@ -148,8 +148,9 @@ class Scenarios:
         wanted = _CHANGE_STYLES if shows_change else _CHANCE_STYLES
         for layer in self._layers(scenario):
             manager = layer.styleManager()
-            for style in [style for style in wanted if style in manager.styles()][:1]:
-                manager.setCurrentStyle(style)
+            offered = [style for style in wanted if style in manager.styles()]
+            if offered:
+                manager.setCurrentStyle(offered[0])
 
     def _layers(self, scenario: Scenario) -> list[Any]:
         group = layer_groups.find(self._project, scenario.key)
