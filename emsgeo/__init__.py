@@ -7,7 +7,7 @@ on first use, so that `import emsgeo` costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from emsgeo import models as models

@@ -17,12 +17,24 @@ import typer
 import emsgeo
 from emsgeo.cli import app
 from emsgeo.models import REGISTRY, model_class
+from emsgeo.operations.fleet.fleet_result import FleetStep
+from emsgeo.operations.goals import GoalVerdict
+from emsgeo.operations.posts.posts_result import PolicyResult
+from emsgeo.operations.roster.roster_settings import OwnShifts
 from emsgeo.parameters import Parameters
+from emsgeo.posting import PostingTable
 from emsgeo.queueing import hypercube
+from emsgeo.roster import Roster, Shift
+from emsgeo.simulation.simulation_result import Breakdown, Difference, TargetResult
+from emsgeo.simulation.simulation_settings import Availability, Period
 from emsgeo.study.schema import SECTIONS
+from emsgeo.study.what_if.judging import WhatIfFigures
+from emsgeo.study.what_if.stations import PlacedStation
+from emsgeo.travel.delays import Delay
 from qgis_plugin.forms import all_forms
 from tests.study.command import emsgeo as run_command
 from tests.study.conftest import write_road_study
+from tests.study.little_city import write_little_city
 
 RECORDS = Path(__file__).with_name("released")
 RUNS = {
@@ -34,6 +46,31 @@ RUNS = {
     "compare": ["--plan", "{folder}/run"],
     "alternatives": ["--count", "1"],
     "closures": [],
+    "roster": ["--hours", "504", "--set", "roster.starts=[8,20]", "--set", "roster.lengths=[12]"],
+    "posts": [],
+}
+LOG_COMMANDS = ("calibrate", "backtest", "audit")
+# What users meet in results, though they import none of it.
+HANDED_OUT = (
+    Breakdown,
+    Difference,
+    FleetStep,
+    GoalVerdict,
+    PlacedStation,
+    PolicyResult,
+    PostingTable,
+    Roster,
+    Shift,
+    TargetResult,
+    WhatIfFigures,
+)
+ENTRIES = {
+    "classes": emsgeo.CallClass,
+    "targets": emsgeo.Target,
+    "travel.delays": Delay,
+    "simulation.periods": Period,
+    "simulation.availability": Availability,
+    "roster.own_shifts": OwnShifts,
 }
 
 
@@ -100,6 +137,8 @@ def python_names():
                     yield from _members(f"{where} gives", made, built_by_users=False)
             else:
                 yield where, ""
+    for kind in HANDED_OUT:
+        yield from _members(kind.__name__, kind, built_by_users=False)
 
 
 def commands():
@@ -112,7 +151,7 @@ def commands():
 
 
 def study_keys():
-    for name, kind in (SECTIONS | {"classes": emsgeo.CallClass}).items():
+    for name, kind in (SECTIONS | ENTRIES).items():
         yield from _settings(name, kind)
     for name in REGISTRY:
         yield from _settings(f"model {name}", model_class(name))
@@ -143,9 +182,12 @@ def _paths(where, value):
 
 def result_files():
     with tempfile.TemporaryDirectory() as folder:
-        study = write_road_study(Path(folder))
-        for command, flags in RUNS.items():
-            out = Path(folder, command)
+        plain = write_road_study(Path(folder))
+        Path(folder, "logged").mkdir()
+        logged = write_little_city(Path(folder, "logged"))
+        runs = RUNS | dict.fromkeys(LOG_COMMANDS, ("--set", "calibration.source=log.csv"))
+        for command, flags in runs.items():
+            study, out = logged if command in LOG_COMMANDS else plain, Path(folder, command)
             run_command(command, study, "--out", out, *(f.format(folder=folder) for f in flags))
             summary = json.loads((out / "summary.json").read_text("utf-8"))
             for name in summary["files"]:

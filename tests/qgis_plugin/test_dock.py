@@ -218,6 +218,18 @@ def test_scenarios_are_compared_printed_and_whole_after_a_restart(
     assert {r["plan"]: r["on_time"] for r in rows} == {k: v["on_time"] for k, v in shares.items()}
 
 
+def test_the_scenarios_of_an_earlier_release_are_listed(user, desktop, tmp_path):
+    desktop.save_project(path=tmp_path / "town.qgz")
+    desktop.clear()
+    stored = Path(__file__).parents[1] / "released" / "0.2.0" / "town-emsgeo"
+    shutil.copytree(stored, tmp_path / "town-emsgeo")
+    desktop.open_project(path=tmp_path / "town.qgz")
+    records = [json.loads(path.read_text()) for path in stored.glob("scenarios/*/scenario.json")]
+    state = user.wait(lambda state: state["scenarios"])
+    assert state["scenarios"] == {record["name"]: record["figures"] for record in records}
+    assert not state["trouble"]
+
+
 def test_the_sample_city_fills_the_dock_in_one_click(user, desktop):
     assert "Plan ambulance stations" in desktop.plugin_menu()
     user.press("sample")
