@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks.harness import HEADER, Row, table_line
-from emsgeo.errors import EmsgeoWarning, suggestion
+from emsgeo.core.errors import EmsgeoWarning, suggestion
 
 PREFIX = "bench_"
 Benchmark = Callable[[], Iterable[Row]]

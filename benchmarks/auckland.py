@@ -4,7 +4,7 @@ from typing import Any
 
 import emsgeo
 from benchmarks.harness import SHARED_DATA
-from emsgeo.targets import Target
+from emsgeo.domain.targets import Target
 
 FOLDER = SHARED_DATA / "auckland"
 JEMSS_ON_TIME, JEMSS_MEAN_MINUTES = 0.569, 10.61

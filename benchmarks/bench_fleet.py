@@ -6,13 +6,13 @@ from typing import Any
 
 import emsgeo
 from benchmarks.harness import SHARED_DATA, Measurement, Row, measure
+from emsgeo.app.commands.sample import sample_folder
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models import model_class
-from emsgeo.operations.fleet.fleet_search import search_fleet
-from emsgeo.operations.fleet.fleet_settings import FleetSettings
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
+from emsgeo.operations.fleet.search import search_fleet
+from emsgeo.operations.fleet.settings import FleetSettings
 from emsgeo.simulation import SimulationResult, SimulationSettings, simulate
-from emsgeo.study.commands.sample import sample_folder
 
 SAMPLE, PORTO_ALEGRE = "sample city", "Porto Alegre"
 

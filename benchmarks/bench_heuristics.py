@@ -17,12 +17,12 @@ import numpy as np
 
 from benchmarks.harness import SHARED_DATA, Row, measure
 from emsgeo import queueing
-from emsgeo.errors import SolverError
+from emsgeo.core.errors import SolverError
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass, Service
 from emsgeo.models.bases.congested import CongestedModel
 from emsgeo.models.priority import PriorityQueueing
 from emsgeo.models.qmclap import QMCLAP
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass, Service
 
 CASES_EACH = 50
 RADIUS = 1.5

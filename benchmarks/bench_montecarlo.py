@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import SHARED_DATA, Row, measure_peer
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.models.qmalp import QMALP
 from emsgeo.montecarlo.hits import monte_carlo
-from emsgeo.montecarlo.montecarlo_settings import MonteCarloSettings
-from emsgeo.problem import Problem
-from emsgeo.service import Service
+from emsgeo.montecarlo.settings import MonteCarloSettings
 from emsgeo.travel.model import TravelModel
 
 DRAWS = 1000

@@ -11,13 +11,13 @@ import shapely
 
 from benchmarks.harness import Row, measure
 from benchmarks.porto import MIN_PROBABILITY, porto_junctions, porto_network, porto_problem
+from emsgeo.domain.plan import Plan
 from emsgeo.models import GoalProgram
 from emsgeo.output.findings import Findings
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.results import write_layers, write_map, write_results
+from emsgeo.output.settings import OutputSettings
 from emsgeo.output.webmap.map_layers import scene_of
 from emsgeo.places.places import Demand, Sites
-from emsgeo.plan import Plan
 
 ZONES, SITES, STATIONS = 10_000, 1_000, 30
 MOST_MAP_MB = 15

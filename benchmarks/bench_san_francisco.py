@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.harness import SHARED_DATA, Row, measure
 from emsgeo import calibrate
-from emsgeo.calibration.call_log import read_call_log
 from emsgeo.calibration.learning.calibrate_travel import routed_runs
 from emsgeo.calibration.learning.fitting import fit_travel, on_time_point, travel_model
-from emsgeo.calibration.log_settings import CalibrationSettings
 from emsgeo.calibration.stored import OnTimePoint
-from emsgeo.errors import collect_warnings
+from emsgeo.core.errors import collect_warnings
+from emsgeo.logs.call_log import read_call_log
+from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.network import read_network
 from emsgeo.places.sites import read_sites
 

@@ -8,14 +8,14 @@ import numpy as np
 from benchmarks import auckland
 from benchmarks.harness import Measurement, Row, measure, measure_peer
 from benchmarks.porto import porto_network, porto_points, porto_problem
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.roster import Roster, Shift
-from emsgeo.service import Service
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.roster import Roster, Shift
+from emsgeo.domain.service import Service
+from emsgeo.domain.targets import Target
 from emsgeo.simulation import SimulationSettings, simulate
-from emsgeo.study.operating import transport_by_road
-from emsgeo.targets import Target
+from emsgeo.study.pipeline.operating import transport_by_road
 from emsgeo.travel.delays import Delay
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.waypoints import RoadWaypoints
@@ -47,7 +47,7 @@ def ours() -> Work:
 def with_ciw() -> Work:
     import ciw
 
-    from emsgeo.simulation.simulation_result import BATCHES, batch_margin
+    from emsgeo.simulation.result import BATCHES, batch_margin
 
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(_CALLS_PER_HOUR / 60)],

@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks import instances
 from benchmarks.harness import SHARED_DATA, Row, measure, measure_peer
 from benchmarks.porto import MIN_PROBABILITY, porto_problem
+from emsgeo.domain.problem import Problem
 from emsgeo.models import model_class
-from emsgeo.problem import Problem
 
 _OPTIMA_COLUMNS = {"pmedian": "p_median", "pcenter": "p_center"}
 # Máximo, Cordeau and Nascimento's optima, by number of stations.

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
-from emsgeo.problem import Problem
-from emsgeo.service import Service
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 
 _EARTH_RADIUS_METRES = 6_378_100
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import SHARED_DATA
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.network import Network, Snapped, read_network
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.routed import route_times
 

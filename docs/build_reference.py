@@ -5,15 +5,15 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
+from emsgeo.core.parameters import Parameters, choices
+from emsgeo.domain.service import CallClass
+from emsgeo.domain.targets import Target
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.bases.base import Model
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.operations.roster.roster_settings import OwnShifts
-from emsgeo.parameters import Parameters, choices
-from emsgeo.service import CallClass
-from emsgeo.simulation.simulation_settings import Availability, Period
-from emsgeo.study.schema import SECTIONS
-from emsgeo.targets import Target
+from emsgeo.operations.roster.settings import OwnShifts
+from emsgeo.simulation.settings import Availability, Period
+from emsgeo.study.settings.schema import SECTIONS
 from emsgeo.travel.delays import Delay
 
 PAGE = Path(__file__).with_name("study-file.md")

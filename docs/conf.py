@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import emsgeo
-from emsgeo.parameters import Parameters
+from emsgeo.core.parameters import Parameters
 
 project = "emsgeo"
 release = emsgeo.__version__

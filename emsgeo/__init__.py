@@ -12,39 +12,48 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from emsgeo import models as models
     from emsgeo import queueing as queueing
-    from emsgeo.calibration.auditing import Audit as Audit
-    from emsgeo.calibration.auditing import audit as audit
+    from emsgeo.app.running import run_study as run_study
+    from emsgeo.app.what_if.what_if import WhatIf as WhatIf
     from emsgeo.calibration.backtesting import Backtest as Backtest
-    from emsgeo.calibration.call_log import CallLog as CallLog
-    from emsgeo.calibration.call_log import read_call_log as read_call_log
-    from emsgeo.calibration.log_settings import CalibrationSettings as CalibrationSettings
     from emsgeo.calibration.stored import Calibration as Calibration
-    from emsgeo.errors import EmsgeoError as EmsgeoError
-    from emsgeo.errors import EmsgeoWarning as EmsgeoWarning
-    from emsgeo.errors import InfeasibleError as InfeasibleError
-    from emsgeo.errors import InputError as InputError
-    from emsgeo.errors import SolverError as SolverError
-    from emsgeo.layout import Layout as Layout
+    from emsgeo.core.errors import EmsgeoError as EmsgeoError
+    from emsgeo.core.errors import EmsgeoWarning as EmsgeoWarning
+    from emsgeo.core.errors import InfeasibleError as InfeasibleError
+    from emsgeo.core.errors import InputError as InputError
+    from emsgeo.core.errors import SolverError as SolverError
+    from emsgeo.domain.layout import Layout as Layout
+    from emsgeo.domain.plan import Plan as Plan
+    from emsgeo.domain.problem import Problem as Problem
+    from emsgeo.domain.service import CallClass as CallClass
+    from emsgeo.domain.service import Service as Service
+    from emsgeo.domain.targets import Target as Target
+    from emsgeo.evaluation.hypercube import HypercubeEstimate as HypercubeEstimate
+    from emsgeo.evaluation.hypercube import estimate_layout as estimate_layout
+    from emsgeo.logs.auditing import Audit as Audit
+    from emsgeo.logs.auditing import audit as audit
+    from emsgeo.logs.call_log import CallLog as CallLog
+    from emsgeo.logs.call_log import read_call_log as read_call_log
+    from emsgeo.logs.settings import CalibrationSettings as CalibrationSettings
     from emsgeo.montecarlo.hits import monte_carlo as monte_carlo
     from emsgeo.montecarlo.hits_result import MonteCarloResult as MonteCarloResult
-    from emsgeo.montecarlo.montecarlo_settings import MonteCarloSettings as MonteCarloSettings
+    from emsgeo.montecarlo.settings import MonteCarloSettings as MonteCarloSettings
     from emsgeo.network import download_network as download_network
     from emsgeo.network import network_from_graph as network_from_graph
     from emsgeo.network import read_network as read_network
     from emsgeo.network.network import Network as Network
     from emsgeo.network.snapping import Snapped as Snapped
-    from emsgeo.operations.fleet.fleet_result import FleetResult as FleetResult
-    from emsgeo.operations.fleet.fleet_search import search_fleet as search_fleet
-    from emsgeo.operations.fleet.fleet_settings import FleetSettings as FleetSettings
-    from emsgeo.operations.posts.posts_result import PostsResult as PostsResult
-    from emsgeo.operations.posts.posts_search import search_posts as search_posts
-    from emsgeo.operations.posts.posts_settings import PostsSettings as PostsSettings
-    from emsgeo.operations.roster.roster_result import RosterResult as RosterResult
-    from emsgeo.operations.roster.roster_search import search_roster as search_roster
-    from emsgeo.operations.roster.roster_settings import RosterSettings as RosterSettings
+    from emsgeo.operations.fleet.result import FleetResult as FleetResult
+    from emsgeo.operations.fleet.search import search_fleet as search_fleet
+    from emsgeo.operations.fleet.settings import FleetSettings as FleetSettings
+    from emsgeo.operations.posts.result import PostsResult as PostsResult
+    from emsgeo.operations.posts.search import search_posts as search_posts
+    from emsgeo.operations.posts.settings import PostsSettings as PostsSettings
+    from emsgeo.operations.roster.result import RosterResult as RosterResult
+    from emsgeo.operations.roster.search import search_roster as search_roster
+    from emsgeo.operations.roster.settings import RosterSettings as RosterSettings
     from emsgeo.output.findings import Findings as Findings
-    from emsgeo.output.output_settings import OutputSettings as OutputSettings
     from emsgeo.output.results import write_results as write_results
+    from emsgeo.output.settings import OutputSettings as OutputSettings
     from emsgeo.output.webmap.interactive import to_map as to_map
     from emsgeo.places.candidates import make_sites as make_sites
     from emsgeo.places.demand import read_demand as read_demand
@@ -54,28 +63,19 @@ if TYPE_CHECKING:
     from emsgeo.places.places import Sites as Sites
     from emsgeo.places.sites import read_sites as read_sites
     from emsgeo.places.spreading import spread_demand as spread_demand
-    from emsgeo.plan import Plan as Plan
-    from emsgeo.problem import Problem as Problem
-    from emsgeo.service import CallClass as CallClass
-    from emsgeo.service import Service as Service
     from emsgeo.simulation import Replay as Replay
     from emsgeo.simulation import SimulationSettings as SimulationSettings
     from emsgeo.simulation import simulate as simulate
-    from emsgeo.simulation.estimate import HypercubeEstimate as HypercubeEstimate
-    from emsgeo.simulation.estimate import estimate_layout as estimate_layout
-    from emsgeo.simulation.simulation_result import SimulationResult as SimulationResult
+    from emsgeo.simulation.result import SimulationResult as SimulationResult
     from emsgeo.study.build import build_problem as build_problem
     from emsgeo.study.learning import backtest as backtest
     from emsgeo.study.learning import calibrate as calibrate
     from emsgeo.study.learning import calibrated_problem as calibrated_problem
-    from emsgeo.study.running import run_study as run_study
-    from emsgeo.study.what_if.what_if import WhatIf as WhatIf
-    from emsgeo.targets import Target as Target
     from emsgeo.travel.model import TravelModel as TravelModel
     from emsgeo.travel.times import TravelTimes as TravelTimes
 
 _HOMES = {
-    "errors": "EmsgeoError EmsgeoWarning InfeasibleError InputError SolverError",
+    "core.errors": "EmsgeoError EmsgeoWarning InfeasibleError InputError SolverError",
     "network": "download_network network_from_graph read_network",
     "places.demand": "read_demand",
     "places.sites": "read_sites",
@@ -83,42 +83,42 @@ _HOMES = {
     "places.grid": "make_zones",
     "places.candidates": "make_sites",
     "places.spreading": "spread_demand",
-    "calibration.call_log": "CallLog read_call_log",
-    "calibration.log_settings": "CalibrationSettings",
+    "logs.call_log": "CallLog read_call_log",
+    "logs.settings": "CalibrationSettings",
     "travel.model": "TravelModel",
     "calibration.stored": "Calibration",
-    "service": "CallClass Service",
-    "layout": "Layout",
-    "problem": "Problem",
-    "plan": "Plan",
+    "domain.service": "CallClass Service",
+    "domain.layout": "Layout",
+    "domain.problem": "Problem",
+    "domain.plan": "Plan",
     "simulation": "Replay SimulationSettings simulate",
-    "simulation.estimate": "HypercubeEstimate estimate_layout",
-    "operations.fleet.fleet_settings": "FleetSettings",
-    "operations.fleet.fleet_search": "search_fleet",
-    "operations.roster.roster_search": "search_roster",
-    "operations.roster.roster_settings": "RosterSettings",
-    "operations.roster.roster_result": "RosterResult",
-    "operations.posts.posts_search": "search_posts",
-    "operations.posts.posts_settings": "PostsSettings",
-    "operations.posts.posts_result": "PostsResult",
-    "targets": "Target",
+    "evaluation.hypercube": "HypercubeEstimate estimate_layout",
+    "operations.fleet.settings": "FleetSettings",
+    "operations.fleet.search": "search_fleet",
+    "operations.roster.search": "search_roster",
+    "operations.roster.settings": "RosterSettings",
+    "operations.roster.result": "RosterResult",
+    "operations.posts.search": "search_posts",
+    "operations.posts.settings": "PostsSettings",
+    "operations.posts.result": "PostsResult",
+    "domain.targets": "Target",
     "montecarlo.hits": "monte_carlo",
-    "montecarlo.montecarlo_settings": "MonteCarloSettings",
-    "calibration.auditing": "Audit audit",
+    "montecarlo.settings": "MonteCarloSettings",
+    "logs.auditing": "Audit audit",
     "study.learning": "backtest calibrate calibrated_problem",
     "output.findings": "Findings",
-    "output.output_settings": "OutputSettings",
+    "output.settings": "OutputSettings",
     "output.results": "write_results",
     "output.webmap.interactive": "to_map",
     "study.build": "build_problem",
-    "study.running": "run_study",
-    "study.what_if.what_if": "WhatIf",
+    "app.running": "run_study",
+    "app.what_if.what_if": "WhatIf",
     "network.network": "Network",
     "network.snapping": "Snapped",
     "places.places": "Demand Sites",
     "travel.times": "TravelTimes",
-    "simulation.simulation_result": "SimulationResult",
-    "operations.fleet.fleet_result": "FleetResult",
+    "simulation.result": "SimulationResult",
+    "operations.fleet.result": "FleetResult",
     "montecarlo.hits_result": "MonteCarloResult",
     "calibration.backtesting": "Backtest",
 }

@@ -1,4 +1,4 @@
-from emsgeo.cli import main
+from emsgeo.app.cli import main
 
 if __name__ == "__main__":
     main()

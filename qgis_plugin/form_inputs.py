@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from emsgeo.parameters import Parameters
+from emsgeo.core.parameters import Parameters
 
 Entry = dict[str, Any]
 

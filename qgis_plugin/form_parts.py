@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from emsgeo.domain.service import CallClass
+from emsgeo.domain.targets import Target
 from emsgeo.models.bases.base import Model
-from emsgeo.service import CallClass
-from emsgeo.study.schema import SECTIONS, STUDY_FORMAT
-from emsgeo.targets import Target
+from emsgeo.study.settings.schema import SECTIONS, STUDY_FORMAT
 from qgis_plugin.form_inputs import Entry, merged, rows_input, section_inputs
 from qgis_plugin.form_layout import arranged
 

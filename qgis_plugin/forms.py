@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import emsgeo
-from emsgeo.errors import InputError
+from emsgeo.app.running import COMMANDS
+from emsgeo.core.errors import InputError
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.bases.base import Model
 from emsgeo.models.bases.siting import SitingModel
 from emsgeo.montecarlo import hits as montecarlo
-from emsgeo.study.running import COMMANDS
-from emsgeo.study.schema import SECTIONS
+from emsgeo.study.settings.schema import SECTIONS
 from qgis_plugin import form_results as results
 from qgis_plugin.form_call_log import call_log_forms
 from qgis_plugin.form_help import help_page

@@ -15,21 +15,21 @@ import pyogrio
 import typer
 
 import emsgeo
-from emsgeo.cli import app
+from emsgeo.app.cli import app
+from emsgeo.app.what_if.judging import WhatIfFigures
+from emsgeo.app.what_if.stations import PlacedStation
+from emsgeo.core.parameters import Parameters
+from emsgeo.domain.posting import PostingTable
+from emsgeo.domain.roster import Roster, Shift
 from emsgeo.models import REGISTRY, model_class
-from emsgeo.operations.fleet.fleet_result import FleetStep
+from emsgeo.operations.fleet.result import FleetStep
 from emsgeo.operations.goals import GoalVerdict
-from emsgeo.operations.posts.posts_result import PolicyResult
-from emsgeo.operations.roster.roster_settings import OwnShifts
-from emsgeo.parameters import Parameters
-from emsgeo.posting import PostingTable
+from emsgeo.operations.posts.result import PolicyResult
+from emsgeo.operations.roster.settings import OwnShifts
 from emsgeo.queueing import hypercube
-from emsgeo.roster import Roster, Shift
-from emsgeo.simulation.simulation_result import Breakdown, Difference, TargetResult
-from emsgeo.simulation.simulation_settings import Availability, Period
-from emsgeo.study.schema import SECTIONS
-from emsgeo.study.what_if.judging import WhatIfFigures
-from emsgeo.study.what_if.stations import PlacedStation
+from emsgeo.simulation.result import Breakdown, Difference, TargetResult
+from emsgeo.simulation.settings import Availability, Period
+from emsgeo.study.settings.schema import SECTIONS
 from emsgeo.travel.delays import Delay
 from qgis_plugin.forms import all_forms
 from tests.study.command import emsgeo as run_command

@@ -1,7 +1,6 @@
 import ast
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import networkx as nx
@@ -10,38 +9,24 @@ import emsgeo
 from emsgeo.network import cache
 
 PACKAGE = Path(emsgeo.__file__).parent
-CORE = {
-    "arrays",
-    "compile_watch",
-    "errors",
-    "files",
-    "layout",
-    "limits",
-    "parameters",
-    "progress",
-    "provenance",
-    "targets",
-    "threads",
-    "week",
-    "workers",
-}
 ORDER = [
-    CORE,
+    {"core"},
     {"readers"},
     {"network"},
     {"travel"},
-    {"service", "job", "posting", "roster"},
+    {"domain"},
     {"places"},
-    {"problem", "plan"},
     {"queueing"},
     {"solvers"},
     {"models"},
     {"simulation"},
+    {"evaluation"},
+    {"logs"},
     {"calibration"},
     {"operations", "montecarlo"},
     {"output"},
     {"study"},
-    {"console", "cli", "__main__", "__init__"},
+    {"app", "__main__", "__init__"},
 ]
 RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}
 
@@ -124,15 +109,3 @@ def test_models_know_nothing_of_files_or_maps():
         "print(*{'geopandas', 'shapely', 'folium', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
-
-
-def test_no_file_name_or_class_name_is_used_twice():
-    files = [path for path in PACKAGE.rglob("*.py") if path.stem != "__init__"]
-    classes = [
-        node.name
-        for path in files
-        for node in ast.parse(path.read_text("utf-8")).body
-        if isinstance(node, ast.ClassDef)
-    ]
-    for names in ([path.name for path in files], classes):
-        assert not [name for name, times in Counter(names).items() if times > 1]

@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 import emsgeo
-from emsgeo import compile_watch, progress
+from emsgeo.core import compile_watch, progress
+from emsgeo.core.threads import in_blocks
 from emsgeo.solvers.deadline import Deadline
-from emsgeo.threads import in_blocks
 
 PACKAGE = Path(emsgeo.__file__).parent
 
@@ -59,7 +59,7 @@ def test_compiling_does_not_use_up_a_time_limit(monkeypatch):
 
 def test_a_first_run_says_that_it_compiles_and_then_what_it_returns_to(tmp_path):
     code = (
-        "import numpy as np; from emsgeo import console, progress\n"
+        "import numpy as np; from emsgeo.app import console; from emsgeo.core import progress\n"
         "from emsgeo.solvers.siting.swap_kernels import first_open\n"
         "with console.reporting(console.Style.JSON), progress.stage('Solving'):\n"
         "    first_open(np.arange(2), np.arange(1), np.ones(1, bool))"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from emsgeo.study.commands.sample import copy_sample
+from emsgeo.app.commands.sample import copy_sample
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

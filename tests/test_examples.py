@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from emsgeo.study.commands.sample import copy_sample
+from emsgeo.app.commands.sample import copy_sample
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.errors import InputError, SolverError
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass
+from emsgeo.core.errors import InputError, SolverError
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes
 

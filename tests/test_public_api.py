@@ -11,9 +11,9 @@ from typing import get_args
 import pytest
 
 import emsgeo
-from emsgeo.parameters import Parameters
+from emsgeo.core.parameters import Parameters
 from emsgeo.queueing import hypercube
-from emsgeo.study.schema import SECTIONS
+from emsgeo.study.settings.schema import SECTIONS
 
 ROOT = Path(__file__).parents[1]
 

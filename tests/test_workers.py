@@ -7,9 +7,9 @@ import time
 import psutil
 import pytest
 
-from emsgeo import workers
-from emsgeo.errors import EmsgeoError, InputError, collect_warnings, warn
-from emsgeo.workers import open_workers
+from emsgeo.core import workers
+from emsgeo.core.errors import EmsgeoError, InputError, collect_warnings, warn
+from emsgeo.core.workers import open_workers
 from tests.cluster import dask_cluster, wait_until
 
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Floats
 from emsgeo.calibration.learnt import JobFit, LearntClass, LearntService
 from emsgeo.calibration.stored import Calibration
-from emsgeo.errors import listed, warn
-from emsgeo.problem import Problem
-from emsgeo.provenance import Provenance
-from emsgeo.roster import Roster
-from emsgeo.service import CallClass
-from emsgeo.simulation.simulation_settings import SimulationSettings
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import listed, warn
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.provenance import Provenance
+from emsgeo.domain.roster import Roster
+from emsgeo.domain.service import CallClass
+from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.travel.model import TravelModel
 
 _MAPS = ("calibrated day", "calibrated night")

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats
-from emsgeo.calibration.audit_tables import STEPS, in_natural_order
-from emsgeo.calibration.learning.fitting import FEWEST_IN_GROUP
+from emsgeo.core.arrays import Floats
+from emsgeo.logs.audit_tables import STEPS, in_natural_order
+from emsgeo.logs.responses import FEWEST_IN_GROUP
 from emsgeo.travel.distributions import TIME_TOLERANCE_MINUTES
 
 USUAL_MINUTES = (8.0, 10.0, 12.0, 15.0)

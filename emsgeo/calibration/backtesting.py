@@ -6,25 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo import progress
 from emsgeo.calibration import backtest_tables as tabled
-from emsgeo.calibration.audit_tables import pooled
-from emsgeo.calibration.auditing import districts_of
 from emsgeo.calibration.calibrate import calibration_of
-from emsgeo.calibration.call_log import CallLog
-from emsgeo.calibration.call_split import FEWEST_CALLS, split
-from emsgeo.calibration.call_zones import zones_of_calls
 from emsgeo.calibration.learning.calibrate_travel import sites_of
 from emsgeo.calibration.learning.delay_fits import as_if_exact
-from emsgeo.calibration.learning.duty import watched_hours
-from emsgeo.calibration.learning.fitting import unrounded
 from emsgeo.calibration.learning.log_evidence import ENDS, UNCLASSED
 from emsgeo.calibration.learnt import BacktestError
-from emsgeo.calibration.responses import Responses, responses_of
 from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region, simulated_calls
-from emsgeo.errors import InputError
-from emsgeo.week import HOURS_PER_WEEK, weekly
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError
+from emsgeo.core.week import HOURS_PER_WEEK, weekly
+from emsgeo.logs.audit_tables import pooled
+from emsgeo.logs.auditing import districts_of
+from emsgeo.logs.call_log import CallLog
+from emsgeo.logs.duty import watched_hours
+from emsgeo.logs.responses import Responses, responses_of, unrounded
+from emsgeo.logs.split import FEWEST_CALLS, split
+from emsgeo.logs.zones import zones_of_calls
 
 _MOST_CALLS = 1_000_000
 _STEP_WORDS = {

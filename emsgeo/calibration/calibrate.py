@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.calibration.call_log import CallLog, RowCounts
-from emsgeo.calibration.call_zones import zones_of_calls
 from emsgeo.calibration.learning import rates
 from emsgeo.calibration.learning.assumed import assumptions
 from emsgeo.calibration.learning.calibrate_travel import calibrate_travel
-from emsgeo.calibration.learning.fitting import FEWEST_IN_GROUP, fit_busy, fit_delay
+from emsgeo.calibration.learning.fitting import fit_busy, fit_delay
 from emsgeo.calibration.learning.log_evidence import Evidence, seen_directly
 from emsgeo.calibration.learning.reconciling import reconciled
-from emsgeo.calibration.responses import Responses, responses_of
 from emsgeo.calibration.stored import Calibration, Dropped
 from emsgeo.calibration.trials import Region
-from emsgeo.errors import InputError, warn
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError, warn
+from emsgeo.logs.call_log import CallLog, RowCounts
+from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses, responses_of
+from emsgeo.logs.zones import zones_of_calls
 
 # More than this, and the log probably holds fire engines or officers' cars too.
 _USUAL_VEHICLES_A_CALL = 1.25

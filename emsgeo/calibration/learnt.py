@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from emsgeo.simulation.simulation_settings import Availability
+from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.simulation.settings import Availability
 from emsgeo.travel.delays import Delay
 from emsgeo.travel.tabled import Quantiles
-from emsgeo.week import HOURS_PER_WEEK
 
 _A_WEEK = Field(min_length=HOURS_PER_WEEK, max_length=HOURS_PER_WEEK)
 # From Monday 00:00.

@@ -14,11 +14,11 @@ from typing import Any, Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, ValidationError
 
-from emsgeo.arrays import Floats
 from emsgeo.calibration.learnt import BacktestError, LearntService, StoredRecord, Weekly
-from emsgeo.errors import InputError, listed
-from emsgeo.files import check_format
-from emsgeo.files.publishing import publishing
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.files import check_format
+from emsgeo.core.files.publishing import publishing
 
 # Format 2 added `service` and the keys after it. A file of format 1 is one without them.
 FORMAT = 2

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Ints
 from emsgeo.calibration.applying import SPEED_KEYS, as_learnt
 from emsgeo.calibration.stored import Calibration
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Ints
+from emsgeo.core.errors import InputError
+from emsgeo.core.week import HOURS_PER_WEEK, weekly
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.network import Network
 from emsgeo.places.places import Demand, Sites
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.outcomes import Outcomes
-from emsgeo.simulation.simulation_settings import SimulationSettings
+from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.simulation.workload import Workload
-from emsgeo.week import HOURS_PER_WEEK, weekly
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

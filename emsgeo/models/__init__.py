@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from emsgeo.errors import InputError, suggestion
+from emsgeo.core.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from emsgeo.models.backup import Backup as Backup

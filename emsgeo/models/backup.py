@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, listed
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.core.parameters import option
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.stationing import CoveringFleetModel
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.vehicles.multicover import (
     Cover,
     Tier,

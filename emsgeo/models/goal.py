@@ -7,9 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from emsgeo import queueing
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, InputError, listed, warn
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, InputError, listed, warn
+from emsgeo.core.parameters import option
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.assigning import (
     AssigningModel,
     named_zones,
@@ -27,9 +30,6 @@ from emsgeo.models.goal_fleet import (
     offered_load,
     vehicles_for,
 )
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Found

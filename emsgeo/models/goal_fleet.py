@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from emsgeo import queueing
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.domain.plan import OPTIMALITY_GAP
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.assigning import site_sums
 from emsgeo.models.bases.neighbourhoods import travel_factors
-from emsgeo.plan import OPTIMALITY_GAP
-from emsgeo.problem import Problem
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.rules import TOLERANCE, exclude_layout
 from emsgeo.solvers.siting.assignment_program import AssignmentProgram

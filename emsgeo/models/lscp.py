@@ -5,7 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
+from emsgeo.core.parameters import option
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.assigning import (
     ON_TIME_PROBABILITY,
     AssigningModel,
@@ -18,9 +21,6 @@ from emsgeo.models.bases.assigning import (
     with_capacities,
     within_standard,
 )
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.siting.fewest import fewest_packed, fewest_stations
 from emsgeo.solvers.siting.pairs import RankedPairs
 from emsgeo.solvers.siting.task import Task

@@ -4,13 +4,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from emsgeo.layout import UNTYPED
+from emsgeo.core.parameters import option, required_option
+from emsgeo.domain.layout import UNTYPED
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.availability import AvailabilityModel
 from emsgeo.models.bases.drawable import Need
 from emsgeo.models.bases.neighbourhoods import vehicles_needed, vehicles_needed_at
 from emsgeo.models.bases.stationing import fleet_busy_fraction
-from emsgeo.parameters import option, required_option
-from emsgeo.problem import Problem
 
 
 class MALP(AvailabilityModel):

@@ -4,7 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.parameters import option
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.assigning import (
     ON_TIME_PROBABILITY,
     AssigningModel,
@@ -17,9 +20,6 @@ from emsgeo.models.bases.assigning import (
     within_standard,
 )
 from emsgeo.models.bases.drawable import DrawableModel
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.siting.pairs import RankedPairs
 from emsgeo.solvers.siting.task import Task
 

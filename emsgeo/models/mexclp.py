@@ -6,14 +6,14 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError
-from emsgeo.layout import UNTYPED
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError
+from emsgeo.core.parameters import option, required_option
+from emsgeo.domain.layout import UNTYPED
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.objectives import TimeOrSurvival
 from emsgeo.models.bases.stationing import StationingModel, fleet_busy_fraction
-from emsgeo.parameters import option, required_option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.rules import DistrictFloor
 from emsgeo.solvers.vehicles.expected_cover import ExpectedCover, most_expected_cover
 from emsgeo.travel.model import TravelModel

@@ -5,15 +5,15 @@ from typing import ClassVar
 
 from pydantic import NonNegativeInt, field_validator
 
-from emsgeo.errors import InputError, suggestion, warn
-from emsgeo.layout import Layout
+from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.parameters import required_option
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass
 from emsgeo.models.bases.availability import AvailabilityModel
 from emsgeo.models.bases.drawable import Need
 from emsgeo.models.bases.neighbourhoods import vehicles_needed
-from emsgeo.parameters import required_option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass
 from emsgeo.travel.model import TravelModel
 
 _ADVANCED = "als"

@@ -4,6 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.assigning import (
     named_zones,
     nearest_violations,
@@ -12,8 +14,6 @@ from emsgeo.models.bases.assigning import (
     within_standard,
 )
 from emsgeo.models.bases.distance import DistanceModel
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.siting.center import Center
 from emsgeo.solvers.siting.covering import Covering
 

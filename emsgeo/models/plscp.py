@@ -4,13 +4,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, listed
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.core.parameters import option
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.availability import ReliabilityModel
 from emsgeo.models.bases.neighbourhoods import vehicles_needed, vehicles_needed_at
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.vehicles.multicover import Tier, fewest_vehicles, reach_matrix
 
 

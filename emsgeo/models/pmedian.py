@@ -5,6 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.assigning import (
     capacity_violations,
     named_zones,
@@ -17,8 +19,6 @@ from emsgeo.models.bases.assigning import (
     within_standard,
 )
 from emsgeo.models.bases.distance import DistanceModel, lacks_routes
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.siting.covering import Covering
 
 

@@ -8,8 +8,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from emsgeo import queueing
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError
+from emsgeo.core.parameters import option
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.congested import (
     CHECK_TOLERANCE,
     CongestedModel,
@@ -20,9 +23,6 @@ from emsgeo.models.bases.congested import (
     served_share,
     site_traffic,
 )
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.congested.instance import Instance, ReachPairs
 from emsgeo.solvers.congested.wait_limits import PriorityLimits
 

@@ -2,12 +2,12 @@
 
 from typing import ClassVar
 
-from emsgeo.layout import UNTYPED
+from emsgeo.core.parameters import required_option
+from emsgeo.domain.layout import UNTYPED
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.availability import AvailabilityModel
 from emsgeo.models.bases.drawable import Need
 from emsgeo.models.bases.neighbourhoods import vehicles_needed
-from emsgeo.parameters import required_option
-from emsgeo.problem import Problem
 
 
 class QMALP(AvailabilityModel):

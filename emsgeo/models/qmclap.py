@@ -10,8 +10,11 @@ import numpy as np
 from pydantic import model_validator
 
 from emsgeo import queueing
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, InputError
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, InputError
+from emsgeo.core.parameters import option, required_option
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.congested import (
     CHECK_TOLERANCE,
     CongestedModel,
@@ -23,9 +26,6 @@ from emsgeo.models.bases.congested import (
 )
 from emsgeo.models.bases.planner_rules import VehicleRules
 from emsgeo.models.bases.rule_list import COUNT_KEYS
-from emsgeo.parameters import option, required_option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.congested.instance import Instance, ReachPairs
 from emsgeo.solvers.congested.wait_limits import PooledLimits
 from emsgeo.solvers.rules import SiteRules

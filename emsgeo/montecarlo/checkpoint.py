@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import BaseModel
 
 import emsgeo
-from emsgeo.errors import warn
-from emsgeo.files import writing_whole
+from emsgeo.core.errors import warn
+from emsgeo.core.files import writing_whole
 from emsgeo.montecarlo.draws import Draws, SolvedDraw
 
 FORMAT = 1

@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, collect_warnings, warn
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, collect_warnings, warn
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.drawable import DrawableModel
 from emsgeo.models.bases.neighbourhoods import rows_of
-from emsgeo.problem import Problem
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes
 

@@ -7,22 +7,22 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from emsgeo import progress
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, InputError, collect_warnings, listed, warn
-from emsgeo.layout import Layout
+from emsgeo.core import progress
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, InputError, collect_warnings, listed, warn
+from emsgeo.core.workers import Workers, open_workers
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.bases.base import Model
 from emsgeo.models.bases.drawable import DrawableModel
 from emsgeo.montecarlo.checkpoint import Checkpoint
 from emsgeo.montecarlo.draws import LEAST_CHANCE, Draws, SolvedDraw, solve_draw
 from emsgeo.montecarlo.hits_result import DrawMean, MonteCarloResult, ScoredLayout
-from emsgeo.montecarlo.montecarlo_settings import MonteCarloSettings
 from emsgeo.montecarlo.sent import SentStations, value_on_fresh_draws
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
+from emsgeo.montecarlo.settings import MonteCarloSettings
 from emsgeo.travel.model import TravelModel
-from emsgeo.workers import Workers, open_workers
 
 MODELS = tuple(name for name in REGISTRY if issubclass(model_class(name), DrawableModel))
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.layout import Layout
-from emsgeo.montecarlo.montecarlo_settings import MonteCarloSettings
-from emsgeo.plan import Plan
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.montecarlo.settings import MonteCarloSettings
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.drawable import Need
 from emsgeo.montecarlo.draws import FRESH, Draws
-from emsgeo.problem import Problem
 from emsgeo.solvers.vehicles.expected_cover import ExpectedCover
 from emsgeo.travel.times import TravelTimes
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from emsgeo.network.loading import download_network, load_network, read_network
     from emsgeo.network.network import Network, Station
-    from emsgeo.network.network_settings import NetworkSettings
     from emsgeo.network.pieces import Piece
     from emsgeo.network.routing.routes import Routes, route
+    from emsgeo.network.settings import NetworkSettings
     from emsgeo.network.snapping import Snapped
     from emsgeo.network.sources.graphs import network_from_graph
 
@@ -28,7 +28,7 @@ __all__ = [
 
 # Lightest first, so that asking for the settings does not import the GIS libraries.
 _MODULES = (
-    "network_settings",
+    "settings",
     "snapping",
     "pieces",
     "network",

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from emsgeo.files import cache_folder, writing_whole
+from emsgeo.core.files import cache_folder, writing_whole
 
 MAX_CACHE_BYTES = 4 * 2**30
 # The files whose code shapes a stored network or route, the release's number among them.
-_CODE = ("*.py", "files/*.py", "readers/**/*.py", "network/**/*.py")
+_CODE = ("*.py", "core/**/*.py", "readers/**/*.py", "network/**/*.py")
 _ABANDONED_SECONDS = 24 * 3600
 # The folder may be one that the user keeps other things in. Only these names are ever deleted.
 _OUR_FILES = re.compile(r"(\.partial-[0-9a-f]+-)?(routes|network|download)-[0-9a-f]{64}\.npz")

@@ -7,7 +7,7 @@ Distances go through earth-centred coordinates, so no projection has to fit the 
 import numpy as np
 import shapely
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.readers.globe import wrapped
 
 _EQUATOR_KM = 6378.137

@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from emsgeo.errors import InputError, listed
-from emsgeo.files import file_sha256
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.files import file_sha256
 from emsgeo.network.cache import content_key
 from emsgeo.network.network import Network
-from emsgeo.network.network_settings import (
+from emsgeo.network.settings import (
     HEIGHT_METRES,
     MARGIN_KM,
     NOMINATIM_URL,

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.network.geometry import area_km2, line_km, owners
 from emsgeo.network.pieces import Piece, describe_pieces
 from emsgeo.network.snapping import LinkIndex, Snapped

@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import listed, warn
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import listed, warn
 from emsgeo.network.geometry import to_xyz
 
 # A piece this long, or this large beside the main one, is no fragment wherever it lies.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InputError, listed
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError, listed
 from emsgeo.network.geometry import (
     between,
     owners,

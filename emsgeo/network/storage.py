@@ -7,7 +7,7 @@ from dataclasses import fields
 import numpy as np
 import shapely
 
-from emsgeo.errors import collect_warnings, warn
+from emsgeo.core.errors import collect_warnings, warn
 from emsgeo.network import cache
 from emsgeo.network.network import Doubt, Network, Station
 from emsgeo.network.pieces import Piece

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.operations.fleet.cell_tables import Pairs
-from emsgeo.operations.fleet.valuing import Scored, Scorer
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.evaluation.cells import Pairs
+from emsgeo.evaluation.scoring import Scored, Scorer
 from emsgeo.operations.goals import MEAN_SCALE, SURVIVAL_SCALE, Goal
 from emsgeo.simulation.workload import Workload
 from emsgeo.travel.survival import expected_survival

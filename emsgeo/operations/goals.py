@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.domain.targets import Target
 from emsgeo.simulation.outcomes import Outcomes
 from emsgeo.simulation.workload import Workload
-from emsgeo.targets import Target
 
 # A mean that is 2% over its limit counts like a share that is a point short.
 MEAN_SCALE = 0.5

@@ -10,10 +10,10 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.layout import Layout
-from emsgeo.operations.cover import QuickCover
-from emsgeo.operations.fleet.fleet_rules import Rules
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.domain.layout import Layout
+from emsgeo.evaluation.mexclp import QuickCover
+from emsgeo.operations.fleet.rules import Rules
 from emsgeo.operations.proposals import Proposal, Score, Stage, Trials
 
 _BATCH = 4  # tried together, on any number of workers

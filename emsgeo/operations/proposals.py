@@ -7,23 +7,23 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.arrays import Floats
-from emsgeo.errors import collect_warnings
-from emsgeo.layout import Layout
+from emsgeo.core import progress
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import collect_warnings
+from emsgeo.core.workers import Workers, open_workers
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.posting import PostingTable
+from emsgeo.domain.roster import Roster
 from emsgeo.operations.goals import SURVIVAL_SCALE, Goal, Reading
 from emsgeo.operations.worker_settings import WorkerSettings
-from emsgeo.plan import Plan
-from emsgeo.posting import PostingTable
-from emsgeo.roster import Roster
 from emsgeo.simulation.calls import Calls, draw_calls
 from emsgeo.simulation.engine.state import MOVES
 from emsgeo.simulation.outcomes import Outcomes
+from emsgeo.simulation.result import SimulationResult
 from emsgeo.simulation.simulating import simulate_calls
-from emsgeo.simulation.simulation_result import SimulationResult
 from emsgeo.simulation.workload import Workload
 from emsgeo.solvers.deadline import Deadline
-from emsgeo.workers import Workers, open_workers
 
 # Proposals are screened on a few calls, and checked on more. Only an answer meets the study's own.
 Stage = Literal["screen", "check", "confirm"]

@@ -1,6 +1,6 @@
 """The keys that every search by simulation shares."""
 
-from emsgeo.parameters import Parameters, option
+from emsgeo.core.parameters import Parameters, option
 
 
 class WorkerSettings(Parameters):

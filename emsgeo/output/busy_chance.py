@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.travel.times import TravelTimes
 
 if TYPE_CHECKING:
-    from emsgeo.simulation.simulation_result import SimulationResult
+    from emsgeo.simulation.result import SimulationResult
 
 # A zone with this many calls goes half by them, which keeps its noise under 1.3 points.
 _CALLS_WORTH_THE_FIT = 400

@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError
+from emsgeo.core import progress
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError
+from emsgeo.domain.plan import Plan
 from emsgeo.output.busy_chance import BusyChance
 from emsgeo.output.gis.road_cover import RoadCover, RoadReach, road_cover
 from emsgeo.output.palette import NOTICEABLE_CHANGE
 from emsgeo.output.plan_summary import LayoutSummary, PlanSummary
 from emsgeo.places.confidential import masked
 from emsgeo.places.places import Demand, Places, Sites
-from emsgeo.plan import Plan
 
 if TYPE_CHECKING:
     from emsgeo.montecarlo.hits_result import MonteCarloResult
     from emsgeo.network import Network
-    from emsgeo.operations.fleet.fleet_result import FleetResult
-    from emsgeo.operations.posts.posts_result import PostsResult
-    from emsgeo.operations.roster.roster_result import RosterResult
-    from emsgeo.simulation.simulation_result import SimulationResult
+    from emsgeo.operations.fleet.result import FleetResult
+    from emsgeo.operations.posts.result import PostsResult
+    from emsgeo.operations.roster.result import RosterResult
+    from emsgeo.simulation.result import SimulationResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.domain.provenance import error_sentence
 from emsgeo.network import Network
 from emsgeo.output.findings import Findings
 from emsgeo.output.first_answer import further_sentence, same_fleet_headlines, same_fleet_sentence
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.plan_summary import (
     LayoutSummary,
     PlanSummary,
@@ -16,10 +17,9 @@ from emsgeo.output.plan_summary import (
 )
 from emsgeo.output.report.duties import posts_sentence
 from emsgeo.output.report.parts import Headline
+from emsgeo.output.settings import OutputSettings
 from emsgeo.output.words import counted, number, percent, points, shown
 from emsgeo.places.places import Demand
-from emsgeo.provenance import error_sentence
-from emsgeo.week import HOURS_PER_WEEK
 
 _PEOPLE_COLUMNS = {"population", "pop", "people", "inhabitants", "residents"}
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.output.words import shown
 
 INK = "#17212b"

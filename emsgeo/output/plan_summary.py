@@ -5,16 +5,16 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
+from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models import REGISTRY, model_class
-from emsgeo.output.output_settings import OutputSettings
+from emsgeo.output.settings import OutputSettings
 from emsgeo.output.words import counted, points
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.week import HOURS_PER_WEEK
 
 if TYPE_CHECKING:
-    from emsgeo.simulation.simulation_result import Difference, SimulationResult
+    from emsgeo.simulation.result import Difference, SimulationResult
 
 _KEYS_OF_A_RIVAL = ("status", "objective", "stations", "vehicles", "expected_coverage")
 

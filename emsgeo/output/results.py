@@ -5,20 +5,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from emsgeo import progress
-from emsgeo.files import writing_whole
-from emsgeo.files.publishing import publishing
+from emsgeo.core import progress
+from emsgeo.core.files import writing_whole
+from emsgeo.core.files.publishing import publishing
 from emsgeo.output.findings import Findings
 from emsgeo.output.gis.geofiles import write_geopackage, write_layer
 from emsgeo.output.gis.result_layers import result_layers
 from emsgeo.output.gis.spreadsheets import write_csv
 from emsgeo.output.gis.styles import styles_for
 from emsgeo.output.headlines import title_of
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.plan_summary import has_other_standards
 from emsgeo.output.report.duties import card
 from emsgeo.output.report.page import write_report
 from emsgeo.output.report.plan_report import report_of
+from emsgeo.output.settings import OutputSettings
 from emsgeo.output.webmap.interactive import map_of
 from emsgeo.output.webmap.map_layers import Scene, scene_of
 

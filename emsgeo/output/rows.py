@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.domain.plan import Plan
 from emsgeo.output.findings import Findings, labels_of
-from emsgeo.plan import Plan
 
 ON_TIME_FIELDS = {"plan": "on_time", "today": "today_on_time", "same_fleet": "same_fleet_on_time"}
 _MOST_ZONES_AS_DISTRICTS = 250

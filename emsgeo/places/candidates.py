@@ -8,13 +8,13 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import listed, warn
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import listed, warn
+from emsgeo.core.progress import stage
 from emsgeo.places.on_roads import positions_of
-from emsgeo.places.place_settings import FAR_METRES, MAX_SITES, SitesSettings
 from emsgeo.places.places import Demand, Sites
+from emsgeo.places.settings import FAR_METRES, MAX_SITES, SitesSettings
 from emsgeo.places.streets import frontage, in_boundary
-from emsgeo.progress import stage
 from emsgeo.readers.globe import WGS84, LocalPlane
 
 if TYPE_CHECKING:

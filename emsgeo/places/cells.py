@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 
 _ROW_HEIGHT = np.sqrt(3) / 2
 _SHIFT = 2**30  # keeps both halves of a hexagon's key positive

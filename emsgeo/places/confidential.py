@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.errors import warn
+from emsgeo.core.errors import warn
 from emsgeo.places.cells import fitting_width, hexagon_keys
 from emsgeo.places.grid import gather_points
-from emsgeo.places.place_settings import MAX_ZONES
 from emsgeo.places.places import Demand
+from emsgeo.places.settings import MAX_ZONES
 from emsgeo.readers.globe import WGS84, LocalPlane
 from emsgeo.readers.ids import ZONE_IDS, ZONE_NAMES
 from emsgeo.readers.repeats import find_call_column

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from emsgeo.errors import InputError, warn
+from emsgeo.core.errors import InputError, warn
 from emsgeo.places.confidential import impersonal, lists_calls, tell_what_is_shown
 from emsgeo.places.grid import gather_points
 from emsgeo.places.logged_calls import LONG_LOG_ROWS, CallKeys, read_log_rows, width_for_long_log
 from emsgeo.places.on_roads import on_these_roads
-from emsgeo.places.place_settings import MAX_ZONES, CallsPeriod, DemandSettings, RasterValues
 from emsgeo.places.places import Demand
 from emsgeo.places.raster import is_raster, read_raster
+from emsgeo.places.settings import MAX_ZONES, CallsPeriod, DemandSettings, RasterValues
 from emsgeo.places.weights import WEIGHT_NAMES, read_weight
 from emsgeo.places.zone_calls import PERIOD_HOURS, ZoneCalls, read_zone_calls
 from emsgeo.readers.faults import Faults

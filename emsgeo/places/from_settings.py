@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.places.candidates import make_sites
 from emsgeo.places.demand import demand_from
 from emsgeo.places.grid import make_zones
 from emsgeo.places.on_roads import on_these_roads
-from emsgeo.places.place_settings import DemandSettings, SitesSettings
 from emsgeo.places.places import Demand, Sites
+from emsgeo.places.settings import DemandSettings, SitesSettings
 from emsgeo.places.sites import sites_from
 from emsgeo.places.spreading import spread_demand
 from emsgeo.places.today import TodaySettings, as_stations, joined_sites

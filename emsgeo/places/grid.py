@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, warn
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, warn
+from emsgeo.core.progress import stage
 from emsgeo.places.cells import fitting_width, gather, hexagon_keys, hexagon_shapes
-from emsgeo.places.place_settings import FAR_METRES, MAX_ZONES, DemandSettings
 from emsgeo.places.places import Demand
+from emsgeo.places.settings import FAR_METRES, MAX_ZONES, DemandSettings
 from emsgeo.places.streets import Streets, in_boundary, street_points
-from emsgeo.progress import stage
 from emsgeo.readers.globe import WGS84, LocalPlane
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from emsgeo.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError, collect_warnings
 from emsgeo.places.confidential import lists_calls
 from emsgeo.places.raster import is_raster
 from emsgeo.places.weights import WEIGHT_NAMES, guess_weight

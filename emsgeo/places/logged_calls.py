@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, collect_warnings, warn
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, collect_warnings, warn
 from emsgeo.places.cells import fitting_width, hexagon_keys
-from emsgeo.places.place_settings import DemandSettings
+from emsgeo.places.settings import DemandSettings
 from emsgeo.readers.globe import LocalPlane
 from emsgeo.readers.opening import trimmed
 from emsgeo.readers.position_columns import InArea, find_position_columns

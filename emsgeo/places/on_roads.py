@@ -12,10 +12,10 @@ from pyproj.database import CRSInfo, query_crs_info
 from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.places.place_settings import FAR_METRES, MAX_SNAP_METRES
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError, listed, warn
 from emsgeo.places.places import Demand, Places
+from emsgeo.places.settings import FAR_METRES, MAX_SNAP_METRES
 from emsgeo.readers.coordinates import swap_advice
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.globe import WGS84, each_point

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import geopandas as gpd
 import pandas as pd
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.domain.layout import Layout
 from emsgeo.places.zone_calls import ZoneCalls
 
 

@@ -16,15 +16,15 @@ import shapely
 from pyproj import CRS, Transformer
 from scipy.spatial import KDTree
 
-from emsgeo import limits
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError, listed, warn
+from emsgeo.core import limits
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.progress import stage
 from emsgeo.places.cells import fitting_width, gather
 from emsgeo.places.grid import made_zones
-from emsgeo.places.place_settings import FAR_METRES, DemandSettings
 from emsgeo.places.places import Demand
+from emsgeo.places.settings import FAR_METRES, DemandSettings
 from emsgeo.places.streets import in_boundary, street_points
-from emsgeo.progress import stage
 from emsgeo.readers.archives import unpacked
 from emsgeo.readers.coordinates import parse_crs
 from emsgeo.readers.globe import WGS84, LocalPlane, each_point, wrapped

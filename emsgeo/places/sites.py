@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError
-from emsgeo.layout import UNTYPED, Layout
-from emsgeo.places.place_settings import SitesSettings
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError
+from emsgeo.domain.layout import UNTYPED, Layout
 from emsgeo.places.places import Sites
+from emsgeo.places.settings import SitesSettings
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.ids import SITE_IDS, SITE_NAMES, find_id_column, first_column_of_ids, read_ids
 from emsgeo.readers.numbers import read_booleans, read_numbers

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.arrays import Ints
-from emsgeo.errors import InputError, listed, warn
+from emsgeo.core.arrays import Ints
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.progress import stage
 from emsgeo.places.cells import fitting_width, gather, hexagon_area, hexagon_keys
 from emsgeo.places.grid import USUAL_WIDTH_METRES
-from emsgeo.places.place_settings import MAX_ZONES, DemandSettings
 from emsgeo.places.places import Demand
+from emsgeo.places.settings import MAX_ZONES, DemandSettings
 from emsgeo.places.streets import street_points
-from emsgeo.progress import stage
 from emsgeo.readers.globe import WGS84
 
 if TYPE_CHECKING:

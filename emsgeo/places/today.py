@@ -11,10 +11,10 @@ import shapely
 from pydantic import model_validator
 from scipy.spatial import KDTree
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.layout import Layout
-from emsgeo.parameters import option
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.parameters import option
+from emsgeo.domain.layout import Layout
 from emsgeo.places.places import Sites
 from emsgeo.readers.globe import WGS84, LocalPlane
 from emsgeo.readers.table_settings import TableSettings

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError, collect_warnings, listed, warn
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError, collect_warnings, listed, warn
 from emsgeo.readers.ids import is_row_counter
 from emsgeo.readers.numbers import is_code_name, parse_numbers, read_numbers
 from emsgeo.readers.position_columns import is_named_for_degrees

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError
-from emsgeo.places.place_settings import DemandSettings
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError
+from emsgeo.places.settings import DemandSettings
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.numbers import read_numbers
 from emsgeo.readers.table import Table

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError
 
 
 def amounts(values: ArrayLike, name: str) -> Floats:

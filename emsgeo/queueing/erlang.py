@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.queueing._numbers import amounts, chances, counts, greatest_where, positives
 
 # A loss that equals its limit on paper must not cost a vehicle through rounding.

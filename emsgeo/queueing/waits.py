@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError
 from emsgeo.queueing._numbers import amounts, chances, counts, greatest_where, positives
 from emsgeo.queueing.erlang import erlang_delay
 

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from emsgeo import limits
-from emsgeo.errors import InputError
+from emsgeo.core import limits
+from emsgeo.core.errors import InputError
 
 _STREAMS: dict[str, Callable[..., Any]] = {
     ".gz": gzip.open,

@@ -11,8 +11,8 @@ import pandas as pd
 import shapely
 from pyproj import CRS, Transformer
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, listed, warn
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, listed, warn
 from emsgeo.readers.globe import WGS84, each_point, inner_points, wrapped
 from emsgeo.readers.numbers import MISSING, parse_numbers, plain_digits
 from emsgeo.readers.position_columns import (

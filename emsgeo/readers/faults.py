@@ -2,7 +2,7 @@
 
 from types import TracebackType
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 
 
 class Faults:

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from pyproj import Proj
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 
 WGS84 = "EPSG:4326"
 

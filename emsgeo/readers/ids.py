@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from emsgeo.errors import listed
+from emsgeo.core.errors import listed
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.numbers import refuse_error_cells
 from emsgeo.readers.table import Table, name_words

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from emsgeo.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed, warn
 from emsgeo.readers.ids import is_row_counter
 from emsgeo.readers.table import Table, folded
 from emsgeo.readers.times.time_columns import is_numbering

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError, warn
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError, warn
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.table import Table, as_text, folded, name_words
 

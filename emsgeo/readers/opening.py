@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from emsgeo import progress
-from emsgeo.errors import InputError, listed, suggestion
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError, listed, suggestion
 from emsgeo.readers.archives import ARCHIVE_SUFFIXES, unpacked
 from emsgeo.readers.formats import layers, workbooks
 from emsgeo.readers.formats.delimited import read_delimited

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError, listed
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError, listed
 from emsgeo.readers.numbers import parse_numbers, plain_digits
 from emsgeo.readers.table import Table, folded, name_words
 from emsgeo.readers.times.stamps import extract_groups

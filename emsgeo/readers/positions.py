@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError, warn
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError, warn
 from emsgeo.readers.coordinates import Located, UnknownCrsError, locate
 from emsgeo.readers.globe import unwrapped
 from emsgeo.readers.numbers import whole_if_possible, with_plain_numbers

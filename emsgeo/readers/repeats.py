@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import listed, warn
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import listed, warn
 from emsgeo.readers.numbers import MISSING, plain_digits
 from emsgeo.readers.table import Table, folded
 from emsgeo.readers.times.time_columns import TimeColumn, is_numbering

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from emsgeo.arrays import Ints
-from emsgeo.errors import InputError, suggestion
+from emsgeo.core.arrays import Ints
+from emsgeo.core.errors import InputError, suggestion
 
 Source = str | os.PathLike[str] | pd.DataFrame
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from emsgeo.errors import InputError
-from emsgeo.parameters import Parameters, option
+from emsgeo.core.errors import InputError
+from emsgeo.core.parameters import Parameters, option
 
 DecimalMark = Literal[".", ","]
 TimeUnit = Literal["minutes", "seconds", "hours"]

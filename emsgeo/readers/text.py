@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
-from emsgeo import limits, progress
-from emsgeo.errors import InputError, suggestion, warn
+from emsgeo.core import limits, progress
+from emsgeo.core.errors import InputError, suggestion, warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.simulation.outcomes import Outcomes
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.week import hour_of_week, minutes_by_hour
 from emsgeo.simulation.replay import Log
 from emsgeo.simulation.workload import Workload
 from emsgeo.travel.delays import quantile_table, rows_by_hour
 from emsgeo.travel.tabled import quantile_at, table_of
-from emsgeo.week import hour_of_week, minutes_by_hour
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InputError, suggestion, warn
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.roster import Pool, Roster
 from emsgeo.queueing.hypercube.reach import distinct_rows
-from emsgeo.roster import Pool, Roster
 from emsgeo.simulation.workload import Workload
 from emsgeo.travel.times import TravelTimes
-from emsgeo.week import HOURS_PER_WEEK
 
 # A vehicle that is there for less of the time than this counts as never there.
 _LEAST_SHARE = 0.001

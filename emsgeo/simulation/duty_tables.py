@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emsgeo.arrays import Ints
-from emsgeo.errors import InputError, suggestion
-from emsgeo.layout import UNTYPED
-from emsgeo.posting import PostingTable
-from emsgeo.roster import Roster, Shift
-from emsgeo.simulation.simulation_settings import SimulationSettings
-from emsgeo.week import HOURS_PER_WEEK, MINUTES_PER_DAY, MINUTES_PER_WEEK, days_of
+from emsgeo.core.arrays import Ints
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.week import HOURS_PER_WEEK, MINUTES_PER_DAY, MINUTES_PER_WEEK, days_of
+from emsgeo.domain.layout import UNTYPED
+from emsgeo.domain.posting import PostingTable
+from emsgeo.domain.roster import Roster, Shift
+from emsgeo.simulation.settings import SimulationSettings
 
 if TYPE_CHECKING:
     from emsgeo.readers.table import Source, Table

@@ -7,22 +7,22 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.roster import USUAL_SHIFT_MINUTES
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.week import MINUTES_PER_WEEK
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.roster import USUAL_SHIFT_MINUTES
+from emsgeo.domain.targets import Target
 from emsgeo.simulation.calls import Calls
 from emsgeo.simulation.dispatch import Dispatch
 from emsgeo.simulation.engine.playing import play
 from emsgeo.simulation.engine.state import Played
 from emsgeo.simulation.overload import Overload, find_overload
-from emsgeo.simulation.simulation_result import TargetResult
+from emsgeo.simulation.result import TargetResult
 from emsgeo.simulation.statistics import Tally, ratio, share_with_margin
 from emsgeo.simulation.workload import Workload
-from emsgeo.targets import Target
 from emsgeo.travel.distributions import TIME_TOLERANCE_MINUTES
 from emsgeo.travel.survival import survival
-from emsgeo.week import MINUTES_PER_WEEK
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import listed, warn
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import listed, warn
+from emsgeo.core.week import HOURS_PER_WEEK, hours_in_words
 from emsgeo.queueing.hypercube.reach import beyond_capacity, separate_parts
 from emsgeo.simulation.calls import Calls
 from emsgeo.simulation.dispatch import Dispatch
 from emsgeo.simulation.engine.state import Played
 from emsgeo.simulation.workload import Workload
-from emsgeo.week import HOURS_PER_WEEK, hours_in_words
 
 # Fewer calls than this, all taken from a queue, may be one bad spell.
 _CALLS_TO_PROVE_SATURATION = 500

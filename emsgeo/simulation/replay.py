@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, warn
-from emsgeo.problem import Problem
-from emsgeo.week import MINUTES_PER_DAY, MINUTES_PER_WEEK
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, warn
+from emsgeo.core.week import MINUTES_PER_DAY, MINUTES_PER_WEEK
+from emsgeo.domain.problem import Problem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

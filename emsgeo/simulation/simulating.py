@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import listed, warn
-from emsgeo.plan import Plan
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import listed, warn
+from emsgeo.core.week import DAYS, HOURS_PER_WEEK, minutes_by_hour
+from emsgeo.domain.plan import Plan
 from emsgeo.simulation.call_table import call_table
 from emsgeo.simulation.calls import Calls, draw_calls
 from emsgeo.simulation.engine import state
 from emsgeo.simulation.outcomes import Outcomes, district_rows
 from emsgeo.simulation.overload import overloaded_hours
 from emsgeo.simulation.replay import Replay
-from emsgeo.simulation.simulation_result import Breakdown, SimulationResult
-from emsgeo.simulation.simulation_settings import SimulationSettings
+from emsgeo.simulation.result import Breakdown, SimulationResult
+from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.simulation.statistics import ratio
 from emsgeo.simulation.workload import Workload
-from emsgeo.week import DAYS, HOURS_PER_WEEK, minutes_by_hour
 
 _SHARES = ("on_time", "lost", "waited", "utilisation")
 _TIMES = ("mean_wait_minutes", "mean_response_minutes", "p90_response_minutes")

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.simulation.simulation_result import BATCHES, Breakdown, batch_margin
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.simulation.result import BATCHES, Breakdown, batch_margin
 from emsgeo.travel.distributions import TIME_TOLERANCE_MINUTES
 
 _CURVE_POINTS = 241

@@ -8,19 +8,19 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.job import Transport
-from emsgeo.plan import Plan
-from emsgeo.posting import PostingTable
-from emsgeo.problem import Problem
-from emsgeo.roster import Roster
-from emsgeo.service import Service
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.week import HOURS_PER_WEEK, weekly
+from emsgeo.domain.job import Transport
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.posting import PostingTable
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.roster import Roster
+from emsgeo.domain.service import Service
 from emsgeo.simulation.duty_tables import read_posting_table, read_roster
 from emsgeo.simulation.replay import Log, Replay, checked_log
-from emsgeo.simulation.simulation_settings import SimulationSettings
+from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.travel.model import TravelModel
-from emsgeo.week import HOURS_PER_WEEK, weekly
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

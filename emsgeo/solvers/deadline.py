@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from emsgeo.compile_watch import working_clock
+from emsgeo.core.compile_watch import working_clock
 
 
 @dataclass(frozen=True)

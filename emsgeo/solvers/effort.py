@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.mip.backends import DEFAULT_SOLVER, solver_name

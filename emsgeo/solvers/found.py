@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
-from emsgeo.arrays import Ints
-from emsgeo.plan import OPTIMALITY_GAP
+from emsgeo.core.arrays import Ints
+from emsgeo.domain.plan import OPTIMALITY_GAP
 
 Best = TypeVar("Best")
 

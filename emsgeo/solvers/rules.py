@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.mip.program import Program
 
 # Sums of decimal costs and shares are off in the last bits.

@@ -10,7 +10,7 @@ from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.solvers.deadline import Deadline
 
 State = TypeVar("State")

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError, listed, warn
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass, Service
+from emsgeo.domain.targets import Target
 from emsgeo.network import Network, Snapped
 from emsgeo.places.on_roads import snap_places
 from emsgeo.places.places import Demand, Sites
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass, Service
-from emsgeo.simulation.simulation_settings import SimulationSettings
-from emsgeo.study import operating
-from emsgeo.targets import Target
+from emsgeo.simulation.settings import SimulationSettings
+from emsgeo.study.pipeline import operating
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.routed import route_times
 from emsgeo.travel.times import TravelTimes

@@ -6,15 +6,15 @@ from functools import cache
 from emsgeo.calibration.applying import SPEED_KEYS, as_learnt, offer_of
 from emsgeo.calibration.backtesting import Backtest, backtest_of
 from emsgeo.calibration.calibrate import calibration_of
-from emsgeo.calibration.call_log import CallLog
 from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region, trial_settings
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
+from emsgeo.logs.call_log import CallLog
 from emsgeo.network import Network
 from emsgeo.places.places import Demand, Sites
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.simulation.duty_tables import read_roster
-from emsgeo.simulation.simulation_settings import SimulationSettings
+from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.study.build import build_problem
 from emsgeo.travel.model import TravelModel
 

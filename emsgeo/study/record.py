@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from emsgeo import __version__
-from emsgeo.files import file_sha256
-from emsgeo.files.publishing import SUMMARY
-from emsgeo.study.schema import SECTIONS, Study
+from emsgeo.core.files import file_sha256
+from emsgeo.core.files.publishing import SUMMARY
+from emsgeo.study.settings.schema import SECTIONS, Study
 
 RESULT_FORMAT = 1
 

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.files import check_format
-from emsgeo.files.publishing import SUMMARY
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.posting import PostingTable
-from emsgeo.problem import Problem
+from emsgeo.app.what_if.placed import PlacedWorkspace
+from emsgeo.app.what_if.stations import PlacedStation, Siting, stations_of
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.files import check_format
+from emsgeo.core.files.publishing import SUMMARY
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.posting import PostingTable
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.roster import Roster
 from emsgeo.readers.text import decode_text
-from emsgeo.roster import Roster
 from emsgeo.simulation.duty_tables import read_posting_table
+from emsgeo.study.pipeline.workspace import Workspace
 from emsgeo.study.record import RESULT_FORMAT
-from emsgeo.study.what_if.placed import PlacedWorkspace
-from emsgeo.study.what_if.stations import PlacedStation, Siting, stations_of
-from emsgeo.study.workspace import Workspace
 
 _SAME_PLACE_METRES = 50
 

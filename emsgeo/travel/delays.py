@@ -6,12 +6,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError
-from emsgeo.parameters import option
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError
+from emsgeo.core.parameters import option
+from emsgeo.core.week import HOURS_PER_WEEK, DuringHours
 from emsgeo.travel.distributions import Durations
 from emsgeo.travel.tabled import SHARES, Quantiles, Tabled, mean_of, table_of
-from emsgeo.week import HOURS_PER_WEEK, DuringHours
 
 Step = Literal["call_handling", "turnout", "turnout_on_road"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 
 Family = Literal["lognormal", "gamma", "weibull", "fixed"]
 

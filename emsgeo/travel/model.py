@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 from scipy import special
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError
-from emsgeo.parameters import Parameters, option
-from emsgeo.threads import in_blocks
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError
+from emsgeo.core.parameters import Parameters, option
+from emsgeo.core.threads import in_blocks
 from emsgeo.travel.delays import Delay, delay_in_all
 from emsgeo.travel.distributions import Durations, Family, RandomMinutes, chance_of_sum
 from emsgeo.travel.tabled import Quantiles, Tabled, table_of

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import warn
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import warn
+from emsgeo.core.threads import in_blocks
 from emsgeo.network import Network, Routes, Snapped, route
-from emsgeo.threads import in_blocks
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes
 

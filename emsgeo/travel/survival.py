@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from emsgeo.arrays import Floats
-from emsgeo.threads import in_blocks
+from emsgeo.core.arrays import Floats
+from emsgeo.core.threads import in_blocks
 from emsgeo.travel.model import TravelModel
 
 _INTERCEPT, _SLOPE_PER_MINUTE = 0.679, 0.262

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError
 from emsgeo.travel.distributions import TIME_TOLERANCE_MINUTES
 
 # A table holds the quantiles at these shares, and is linear between them.

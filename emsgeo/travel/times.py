@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.network import Network, Snapped
 from emsgeo.network.geometry import to_xyz
 from emsgeo.travel.model import TravelModel

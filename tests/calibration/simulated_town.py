@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import emsgeo
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.roster import Roster
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.roster import Roster
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.workload import Workload
 from tests.network.towns import grid_town, lonlat

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import emsgeo
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.output.report.audit_report import write_audit_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")

@@ -10,8 +10,6 @@ import shapely
 
 from benchmarks.bench_san_francisco import forecasts
 from emsgeo import calibrate
-from emsgeo.calibration.call_log import read_call_log
-from emsgeo.calibration.call_zones import zones_of_calls
 from emsgeo.calibration.learning.fitting import (
     Journeys,
     fit_delay,
@@ -19,11 +17,13 @@ from emsgeo.calibration.learning.fitting import (
     steadied,
     travel_model,
 )
-from emsgeo.calibration.log_settings import CalibrationSettings
 from emsgeo.calibration.stored import Calibration
-from emsgeo.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.domain.service import Service
+from emsgeo.logs.call_log import read_call_log
+from emsgeo.logs.settings import CalibrationSettings
+from emsgeo.logs.zones import zones_of_calls
 from emsgeo.places.demand import read_demand
-from emsgeo.service import Service
 from emsgeo.travel.model import TravelModel
 from tests.calibration.invented_log import DEGREES, TRUE_TRAVEL, invented_city
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.calibration.call_log import read_call_log
-from emsgeo.calibration.log_settings import CalibrationSettings
-from emsgeo.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.logs.call_log import read_call_log
+from emsgeo.logs.settings import CalibrationSettings
 
 HEADER = "Call Number,Unit,Priority,Received,Dispatched,En Route,On Scene,Available,lat,lon"
 ROWS = [

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 import emsgeo
-from emsgeo.calibration.call_split import split
 from emsgeo.calibration.learning.delay_fits import SHARES, as_if_exact
 from emsgeo.calibration.learning.speed_fits import multiples
-from emsgeo.calibration.responses import responses_of
-from emsgeo.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.domain.plan import Plan
+from emsgeo.logs.responses import responses_of
+from emsgeo.logs.split import split
 from emsgeo.output.report.backtest_report import write_backtest_report
-from emsgeo.plan import Plan
 from emsgeo.travel.delays import quantile_table, rows_by_hour
 from emsgeo.travel.tabled import mean_of
 from tests.calibration.simulated_town import CHANGED, EVENTS, GROWTH, MINUTES, TODAY, SimulatedTown

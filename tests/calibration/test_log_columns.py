@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emsgeo.calibration.call_log import read_call_log
-from emsgeo.calibration.log_settings import CalibrationSettings
+from emsgeo.logs.call_log import read_call_log
+from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.places.demand import read_demand
 from emsgeo.readers import text
 from emsgeo.readers.formats import delimited

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from emsgeo.layout import Layout
-from emsgeo.problem import Problem
-from emsgeo.service import Service
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes
 

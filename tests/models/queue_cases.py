@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass, Service
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass, Service
 from emsgeo.solvers.found import Found
 
 STANDARD = 8.0

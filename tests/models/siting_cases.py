@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from emsgeo.layout import Layout
-from emsgeo.problem import Problem
-from emsgeo.service import Service
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.travel.model import TravelModel
 
 

@@ -18,7 +18,8 @@ from emsgeo import (
     TravelModel,
     simulate,
 )
-from emsgeo.errors import collect_warnings
+from emsgeo.core.errors import collect_warnings
+from emsgeo.evaluation.hypercube import estimate_layout
 from emsgeo.models import (
     MALP,
     MCLP,
@@ -30,7 +31,6 @@ from emsgeo.models import (
     GoalProgram,
     PriorityQueueing,
 )
-from emsgeo.simulation.estimate import estimate_layout
 from tests.models import queue_cases
 from tests.models.fleets import Town, binomial_need, erlang_need, fleets
 

@@ -8,10 +8,10 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from benchmarks import instances
-from emsgeo.errors import InfeasibleError, InputError, SolverError
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.models import LSCP, MCLP, PCenter, PMedian
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.travel.model import TravelModel
 
 pytestmark = pytest.mark.solver

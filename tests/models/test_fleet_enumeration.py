@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from emsgeo.errors import InfeasibleError
+from emsgeo.core.errors import InfeasibleError
+from emsgeo.domain.service import CallClass
 from emsgeo.models import MALP, MEXCLP, MQMALP, PLSCP, QMALP, Backup
-from emsgeo.service import CallClass
 from tests.models.fleets import SIDE_KEYS, Town, binomial_need, erlang_need, fleets
 
 pytestmark = [pytest.mark.solver, pytest.mark.filterwarnings("ignore:No zone has")]

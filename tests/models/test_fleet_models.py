@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.errors import EmsgeoWarning, InfeasibleError, InputError, SolverError
-from emsgeo.layout import Layout
+from emsgeo.core.errors import EmsgeoWarning, InfeasibleError, InputError, SolverError
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass, Service
 from emsgeo.models import MALP, MEXCLP, MQMALP, PLSCP, QMALP, Backup
 from emsgeo.models.bases.neighbourhoods import vehicles_needed, vehicles_needed_at
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass, Service
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes
 from tests.models.fleets import Town, thirty_nodes

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks import instances
-from emsgeo.errors import InfeasibleError, InputError, SolverError, collect_warnings
-from emsgeo.layout import Layout
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError, collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.models import GoalProgram, goal_fleet
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.solvers.effort import Effort
 from emsgeo.travel.model import TravelModel
 from tests.models.siting_cases import boundary, erlang_b, town

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from emsgeo import FleetSettings, InfeasibleError, Layout, Problem, SimulationSettings, search_fleet
+from emsgeo.evaluation.hypercube import estimate_layout
 from emsgeo.models import MCLP, MEXCLP, QMCLAP, GoalProgram, PMedian
-from emsgeo.simulation.estimate import estimate_layout
 from tests.simulation.systems import FIXED, town
 
 pytestmark = [pytest.mark.solver, pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")]

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.errors import InfeasibleError, InputError, SolverError
-from emsgeo.layout import Layout
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass, Service
 from emsgeo.models import QMCLAP, PriorityQueueing
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass, Service
 from emsgeo.solvers.congested.queue_program import QueueProgram
 from tests.models.queue_cases import (
     leave_it_to_the_program,

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo.errors import InfeasibleError, InputError, SolverError, collect_warnings
-from emsgeo.layout import Layout
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError, collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.models import QMCLAP
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.travel.model import TravelModel
 from tests.models.queue_cases import (
     leave_it_to_the_program,

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.errors import InfeasibleError, InputError, SolverError
-from emsgeo.layout import Layout
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.models import LSCP, MCLP, GoalProgram, PCenter, PMedian
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from tests.models.siting_cases import minutes_table, requiring, town
 
 pytestmark = pytest.mark.solver

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.errors import InfeasibleError
+from emsgeo.core.errors import InfeasibleError
+from emsgeo.domain.service import Service
 from emsgeo.models import LSCP, MCLP, GoalProgram, PCenter, PMedian
-from emsgeo.service import Service
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.siting import median
 from emsgeo.travel.model import TravelModel

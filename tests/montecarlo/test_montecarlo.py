@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from emsgeo import progress
-from emsgeo.errors import EmsgeoWarning, InputError
+from emsgeo.core import progress
+from emsgeo.core.errors import EmsgeoWarning, InputError
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass
 from emsgeo.models import MCLP, MEXCLP, MQMALP, QMALP, GoalProgram
 from emsgeo.montecarlo import hits as montecarlo
 from emsgeo.montecarlo.draws import FRESH, SOLVED, Draws
 from emsgeo.montecarlo.hits import monte_carlo
-from emsgeo.montecarlo.montecarlo_settings import MonteCarloSettings
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass
+from emsgeo.montecarlo.settings import MonteCarloSettings
 from emsgeo.travel.model import TravelModel
 from tests.cluster import dask_cluster
 from tests.models.fleets import Town, erlang_need, fleets

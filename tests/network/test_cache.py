@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from emsgeo import progress
+from emsgeo.core import progress
 from emsgeo.network import cache, read_network, route
 from tests.network.test_osm_file import NODES, STREET, WAYS
 from tests.network.towns import grid_town, osm_xml

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 import shapely
 
-from emsgeo.errors import InputError
+from emsgeo.app.commands.check import check_study
+from emsgeo.app.commands.exports import export
+from emsgeo.core.errors import InputError
 from emsgeo.network import read_network, route
 from emsgeo.readers.used_columns import collect_columns
-from emsgeo.study.commands.check import check_study
-from emsgeo.study.commands.exports import export
 from tests.network.test_lines import BLOCK, there_and_back
 from tests.network.towns import grid_lines, journey, layer, lonlat
 

@@ -9,7 +9,7 @@ import osmnx
 import pytest
 import shapely
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.network import NetworkSettings, download_network, load_network, route
 from emsgeo.network.sources.download import overpass_query
 from emsgeo.network.sources.download_area import outline, tiles

@@ -3,7 +3,7 @@ import numpy as np
 import osmnx
 import pytest
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.network import network_from_graph, read_network, route
 from tests.network.test_lines import assert_same_routes
 from tests.network.test_routing import random_town

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from emsgeo import limits
+from emsgeo.core import limits
 from tests.network.servers import replay_server
 from tests.network.towns import layer
 

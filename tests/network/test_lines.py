@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.network import NetworkSettings, load_network, read_network, route
 from tests.network.towns import journey, layer, lonlat
 

@@ -10,8 +10,8 @@ import numpy as np
 import osmium
 import pytest
 
-from emsgeo import limits
-from emsgeo.errors import InputError
+from emsgeo.core import limits
+from emsgeo.core.errors import InputError
 from emsgeo.network import read_network
 from tests.network.towns import journey, lonlat, osm_xml
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo import limits, progress
-from emsgeo.errors import InputError
+from emsgeo.core import limits, progress
+from emsgeo.core.errors import InputError
 from emsgeo.network import read_network, route
 from tests.network.towns import METRES_PER_DEGREE, grid_lines, grid_town, journey, layer, lonlat
 

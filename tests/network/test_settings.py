@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.network import NetworkSettings, load_network
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.network import read_network, route
 from tests.network.towns import grid_town, layer, lonlat
 

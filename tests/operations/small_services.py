@@ -5,9 +5,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from emsgeo.errors import collect_warnings
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
+from emsgeo.core.errors import collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
 from emsgeo.simulation import SimulationSettings
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.outcomes import Outcomes

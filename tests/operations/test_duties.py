@@ -9,10 +9,10 @@ import pytest
 
 import emsgeo
 from emsgeo import PostsSettings, RosterSettings, Service, Target, TravelModel, simulate
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.posting import PostingTable
-from emsgeo.roster import Roster, Shift
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.posting import PostingTable
+from emsgeo.domain.roster import Roster, Shift
 from tests.operations.small_services import SHORT, Enumeration
 from tests.simulation.systems import mapped_town, town
 from tests.study.command import settings, summary_of

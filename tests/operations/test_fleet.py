@@ -9,17 +9,23 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 
 from emsgeo import queueing
-from emsgeo.errors import EmsgeoWarning, InfeasibleError, InputError, SolverError, collect_warnings
-from emsgeo.layout import Layout
-from emsgeo.operations.fleet import fleet_moves as moves
-from emsgeo.operations.fleet.cell_tables import Pairs
-from emsgeo.operations.fleet.fleet_search import search_fleet
-from emsgeo.operations.fleet.fleet_settings import FleetSettings
-from emsgeo.operations.fleet.valuing import Scorer
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass, Service
+from emsgeo.core.errors import (
+    EmsgeoWarning,
+    InfeasibleError,
+    InputError,
+    SolverError,
+    collect_warnings,
+)
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass, Service
+from emsgeo.evaluation.cells import Pairs
+from emsgeo.evaluation.hypercube import estimate_layout
+from emsgeo.evaluation.scoring import Scorer
+from emsgeo.operations.fleet import moves as moves
+from emsgeo.operations.fleet.search import search_fleet
+from emsgeo.operations.fleet.settings import FleetSettings
 from emsgeo.simulation import Replay, SimulationSettings, simulate
-from emsgeo.simulation.estimate import estimate_layout
 from emsgeo.simulation.workload import Workload
 from tests.simulation.systems import FIXED, NO_ROAD, town
 

@@ -1,7 +1,8 @@
 import numpy as np
 
 import emsgeo
-from emsgeo.operations.fleet import fleet_moves, valuing
+from emsgeo.evaluation import scoring as valuing
+from emsgeo.operations.fleet import moves as fleet_moves
 
 
 def test_among_many_stations_the_search_does_far_less_work_and_loses_little(monkeypatch):

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emsgeo import CallClass, FleetSettings, Service, Target, TravelModel, search_fleet, simulate
-from emsgeo.errors import InfeasibleError, InputError
-from emsgeo.layout import Layout
-from emsgeo.operations.fleet.fleet_question import goals_of
+from emsgeo.core.errors import InfeasibleError, InputError
+from emsgeo.domain.layout import Layout
+from emsgeo.evaluation.bound import FleetBound, most_covered
 from emsgeo.operations.fleet.goal_sizing import GoalSizing
-from emsgeo.operations.fleet_bound import FleetBound, most_covered
+from emsgeo.operations.fleet.question import goals_of
 from emsgeo.operations.improving import Improver
 from emsgeo.operations.proposals import Bench, open_trials
 from emsgeo.simulation.workload import Workload

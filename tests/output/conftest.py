@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.results import write_results
+from emsgeo.output.settings import OutputSettings
 from tests.output import town
 
 

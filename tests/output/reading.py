@@ -1,10 +1,10 @@
 import html
 import re
 
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.report.page import report_html
 from emsgeo.output.report.parts import BarChart, LineChart
 from emsgeo.output.report.plan_report import report_of
+from emsgeo.output.settings import OutputSettings
 
 
 def words_of(page):

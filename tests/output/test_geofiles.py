@@ -9,7 +9,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo.errors import EmsgeoError, EmsgeoWarning, InputError
+from emsgeo.core.errors import EmsgeoError, EmsgeoWarning, InputError
 from emsgeo.output.gis.field_names import RESERVED, shapefile_names, with_free_names
 from emsgeo.output.gis.geofiles import SUFFIXES, write_layer
 from emsgeo.output.gis.result_layers import result_layers

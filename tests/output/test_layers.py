@@ -9,12 +9,12 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo.layout import Layout
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.service import CallClass
 from emsgeo.output.gis.result_layers import places_layer, result_layers
 from emsgeo.output.gis.service_areas import around_points
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.results import write_results
-from emsgeo.service import CallClass
+from emsgeo.output.settings import OutputSettings
 from emsgeo.travel.model import TravelModel
 from tests.output import town
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.layout import Layout
-from emsgeo.operations.fleet.fleet_search import search_fleet
-from emsgeo.operations.fleet.fleet_settings import FleetSettings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.service import CallClass
+from emsgeo.operations.fleet.search import search_fleet
+from emsgeo.operations.fleet.settings import FleetSettings
 from emsgeo.output.gis.result_layers import result_layers
 from emsgeo.output.results import write_results
-from emsgeo.plan import Plan
-from emsgeo.service import CallClass
 from emsgeo.simulation import SimulationSettings
 from emsgeo.travel.model import TravelModel
 from tests.output import town

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from openpyxl.utils.escape import unescape
 
+from emsgeo.domain.problem import Problem
 from emsgeo.output.gis.spreadsheets import guarded, write_csv, write_matrix, write_workbook
 from emsgeo.places.matrix import read_matrix
-from emsgeo.problem import Problem
 from emsgeo.travel.model import TravelModel
 
 

@@ -9,7 +9,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.output.palette import CHANCE, CHANGE
 from emsgeo.output.rows import zone_rows
 from emsgeo.output.webmap.interactive import to_map

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo.errors import InputError
-from emsgeo.output.output_settings import OutputSettings
+from emsgeo.core.errors import InputError
 from emsgeo.output.palette import scale_for
 from emsgeo.output.report.parts import Column
+from emsgeo.output.settings import OutputSettings
 from emsgeo.output.words import column_for, percent, points
 
 

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.layout import Layout
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.models import MCLP
 from emsgeo.montecarlo.hits import monte_carlo
-from emsgeo.montecarlo.montecarlo_settings import MonteCarloSettings
+from emsgeo.montecarlo.settings import MonteCarloSettings
 from emsgeo.output.findings import Findings
 from emsgeo.places.places import Demand, Sites
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.simulation import SimulationSettings, simulate
 from emsgeo.travel.model import TravelModel
 from tests.network.towns import grid_town, lonlat

@@ -7,7 +7,7 @@ from emsgeo.places.demand import read_demand
 from emsgeo.places.from_settings import load_demand
 from emsgeo.places.guessing import guess_demand_columns
 from emsgeo.places.on_roads import snap_places
-from emsgeo.places.place_settings import DemandSettings
+from emsgeo.places.settings import DemandSettings
 from tests.readers.samples import CSV, refusal, saved, told, zones_layer
 
 LOG = """Incident Number,Unit,Location

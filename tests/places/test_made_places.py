@@ -19,7 +19,7 @@ from emsgeo.places.demand import read_demand
 from emsgeo.places.from_settings import load_demand, load_sites
 from emsgeo.places.grid import make_zones
 from emsgeo.places.on_roads import snap_places
-from emsgeo.places.place_settings import DemandSettings, SitesSettings
+from emsgeo.places.settings import DemandSettings, SitesSettings
 from emsgeo.places.spreading import spread_demand
 from tests.network.towns import METRES_PER_DEGREE, grid_lines, grid_town, layer, lonlat
 from tests.readers.samples import refusal, told

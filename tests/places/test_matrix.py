@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo import limits
+from emsgeo.core import limits
 from emsgeo.places.matrix import read_matrix
 from emsgeo.travel.times import TravelTimes
 from tests.readers.samples import refusal, saved, told

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emsgeo import limits
-from emsgeo.places.matrix import matrix_pairs, read_matrix
-from emsgeo.places.matrix.matrix_reading import matrix_from
-from emsgeo.places.matrix.matrix_settings import MatrixSettings
+from emsgeo.core import limits
+from emsgeo.places.matrix import pairs as matrix_pairs
+from emsgeo.places.matrix import read_matrix
+from emsgeo.places.matrix.reading import matrix_from
+from emsgeo.places.matrix.settings import MatrixSettings
 from emsgeo.readers import opening, text
 from emsgeo.readers.formats import delimited
 from emsgeo.travel.times import TravelTimes

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from emsgeo.app.commands.sample import sample_folder
 from emsgeo.models import REGISTRY
-from emsgeo.study.commands.sample import sample_folder
 from tests.network.servers import replay_server
 from tests.qgis_plugin.town import POPULATION, SITE_IDS, ZONE_IDS
 

@@ -13,9 +13,9 @@ import pytest
 
 import emsgeo
 from emsgeo import models
+from emsgeo.core.parameters import option
 from emsgeo.models.mclp import MCLP
-from emsgeo.parameters import option
-from emsgeo.study.schema import SECTIONS
+from emsgeo.study.settings.schema import SECTIONS
 from qgis_plugin import forms
 
 

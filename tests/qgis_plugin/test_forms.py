@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from pydantic import create_model
 
-from emsgeo.parameters import option
-from emsgeo.study.schema import SECTIONS
+from emsgeo.core.parameters import option
+from emsgeo.study.settings.schema import SECTIONS
 from qgis_plugin import form_layout, forms
 from qgis_plugin.emsgeo_qgis.engine.study_file import study_text
 from qgis_plugin.emsgeo_qgis.form_words import FormWords

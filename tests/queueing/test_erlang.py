@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emsgeo import queueing
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 
 
 def exact_loss(load, servers):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emsgeo import queueing
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.queueing.hypercube import approximate_hypercube, exact_hypercube
 from emsgeo.queueing.hypercube.reach import beyond_capacity
 

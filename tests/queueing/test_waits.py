@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from emsgeo import queueing
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 
 
 def test_mgk_check_values():

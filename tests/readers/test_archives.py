@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from emsgeo import limits
+from emsgeo.core import limits
 from emsgeo.readers.opening import open_table
 from tests.readers.samples import CSV, refusal, saved
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError, collect_warnings
 from emsgeo.readers.times.dates import read_times
 from emsgeo.readers.times.stamps import split_stamps
 from emsgeo.readers.times.whole_hours import split_off_minutes

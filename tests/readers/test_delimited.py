@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo import progress
-from emsgeo.errors import InputError, collect_warnings
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError, collect_warnings
 from emsgeo.places.demand import read_demand
 from emsgeo.readers import text as text_reader
 from emsgeo.readers.formats import delimited

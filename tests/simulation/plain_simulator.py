@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emsgeo.core.week import hours_of_week
 from emsgeo.simulation.engine.playing import hour_luck
 from emsgeo.travel.delays import quantile_table
-from emsgeo.week import hours_of_week
 
 WEEK = 10_080
 GOLDEN = (5**0.5 - 1) / 2

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from emsgeo.job import Transport
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import Service
+from emsgeo.domain.job import Transport
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes, Waypoints
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.errors import collect_warnings
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.posting import PostingTable
-from emsgeo.roster import Roster, Shift
-from emsgeo.service import CallClass, Service
+from emsgeo.core.errors import collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.posting import PostingTable
+from emsgeo.domain.roster import Roster, Shift
+from emsgeo.domain.service import CallClass, Service
 from emsgeo.simulation import SimulationSettings
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.engine import playing, state

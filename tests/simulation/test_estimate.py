@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import emsgeo
-from emsgeo.errors import InputError, collect_warnings
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass, Service
+from emsgeo.app.commands.sample import sample_folder
+from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass, Service
+from emsgeo.evaluation.hypercube import estimate_layout
 from emsgeo.simulation import SimulationSettings, simulate
-from emsgeo.simulation.estimate import estimate_layout
-from emsgeo.study.commands.sample import sample_folder
 from emsgeo.travel.model import TravelModel
 from tests.simulation.systems import FIXED, NO_ROAD, plan_of, town
 
@@ -113,6 +113,6 @@ def test_reading_chances_off_a_curve_changes_no_figure(travel, monkeypatch):
     minutes[0, :50] = np.inf
     problem = Problem.from_matrix(minutes, travel=travel, calls_per_hour=8)
     quick = estimate_layout(problem, Layout.of([2] * 9))
-    monkeypatch.setattr("emsgeo.simulation.estimate._CURVE_POINTS", 10**9)
+    monkeypatch.setattr("emsgeo.evaluation.hypercube._CURVE_POINTS", 10**9)
     exact = estimate_layout(problem, Layout.of([2] * 9))
     assert quick.zone_on_time == pytest.approx(exact.zone_on_time, abs=1e-4)

@@ -10,17 +10,17 @@ from scipy import stats
 from shapely import LineString
 
 import emsgeo
-from emsgeo.errors import EmsgeoWarning, InputError, collect_warnings
-from emsgeo.layout import Layout
+from emsgeo.core.errors import EmsgeoWarning, InputError, collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.service import CallClass, Service
+from emsgeo.domain.targets import Target
+from emsgeo.evaluation.hypercube import estimate_layout
 from emsgeo.models import GoalProgram, PriorityQueueing
-from emsgeo.plan import Plan
-from emsgeo.service import CallClass, Service
 from emsgeo.simulation import Replay, SimulationSettings, simulate
 from emsgeo.simulation.calls import draw_calls
-from emsgeo.simulation.estimate import estimate_layout
 from emsgeo.simulation.replay import grown
 from emsgeo.simulation.workload import Workload, as_operated
-from emsgeo.targets import Target
 from emsgeo.travel.model import TravelModel
 from tests.simulation.systems import FIXED, agrees, mapped_town, plan_of, town
 

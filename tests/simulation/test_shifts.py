@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from emsgeo.errors import EmsgeoWarning, InputError, collect_warnings
-from emsgeo.layout import Layout
-from emsgeo.roster import Roster, Shift
+from emsgeo.core.errors import EmsgeoWarning, InputError, collect_warnings
+from emsgeo.core.week import days_in_words, days_of, hours_in_words, hours_of_week, minutes_by_hour
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.roster import Roster, Shift
 from emsgeo.simulation import Replay, SimulationSettings, simulate
 from emsgeo.simulation.duty_tables import read_posting_table, read_roster
-from emsgeo.week import days_in_words, days_of, hours_in_words, hours_of_week, minutes_by_hour
 from tests.simulation.systems import agrees, one_station, plan_of
 
 

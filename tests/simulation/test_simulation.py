@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.errors import EmsgeoWarning, InputError, collect_warnings
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.service import CallClass, Service
+from emsgeo.core.errors import EmsgeoWarning, InputError, collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.service import CallClass, Service
 from emsgeo.simulation import Replay, SimulationSettings, simulate
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.workload import Workload

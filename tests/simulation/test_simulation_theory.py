@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from emsgeo import queueing
-from emsgeo.layout import Layout
-from emsgeo.plan import Plan
-from emsgeo.service import CallClass, Service
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.service import CallClass, Service
+from emsgeo.evaluation.hypercube import estimate_layout
 from emsgeo.simulation import SimulationSettings, simulate
 from emsgeo.simulation.calls import draw_calls
-from emsgeo.simulation.estimate import estimate_layout
 from emsgeo.simulation.outcomes import Outcomes
 from emsgeo.simulation.workload import Workload
 from emsgeo.travel.model import TravelModel

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from emsgeo import queueing
-from emsgeo.errors import collect_warnings
+from emsgeo.core.errors import collect_warnings
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import Service
 from emsgeo.models import QMCLAP
-from emsgeo.problem import Problem
-from emsgeo.service import Service
 from emsgeo.solvers.congested.assigners import Directed
 from emsgeo.solvers.congested.bound import lagrangian_bound, plain_bound
 from emsgeo.solvers.congested.grasp import Grasp, ReactiveGreediness, Strategy

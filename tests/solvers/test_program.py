@@ -8,7 +8,7 @@ import numpy as np
 import pulp
 import pytest
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.mip import backends, program
 from emsgeo.solvers.mip.backends import Answer

@@ -2,7 +2,7 @@ import json
 
 from typer.testing import CliRunner
 
-from emsgeo.cli import app
+from emsgeo.app.cli import app
 
 
 def emsgeo(*arguments, code=0):

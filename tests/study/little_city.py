@@ -6,7 +6,7 @@ import pandas as pd
 import tomli_w
 from shapely import LineString
 
-from emsgeo.study.document import with_overrides
+from emsgeo.study.settings.document import with_overrides
 from tests.calibration.invented_log import DEGREES, invented_city
 
 STUDY = {

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import emsgeo
-from emsgeo.study.commands.sample import copy_sample
-from emsgeo.study.reading import read_study
-from emsgeo.study.workspace import Workspace
+from emsgeo.app.commands.sample import copy_sample
+from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.settings.reading import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
 FIXTURES = Path(__file__).parents[1] / "calibration"

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emsgeo.study.dock.answers import Answers
-from emsgeo.study.reading import read_study
+from emsgeo.app.dock.answers import Answers
+from emsgeo.study.pipeline.workspace import Workspace
 from emsgeo.study.record import plain
-from emsgeo.study.workspace import Workspace
+from emsgeo.study.settings.reading import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
 

@@ -18,21 +18,21 @@ from pathlib import Path
 
 import pytest
 
-from emsgeo.errors import EmsgeoError, collect_warnings
+from emsgeo.app.commands import exports
+from emsgeo.app.running import COMMANDS
+from emsgeo.core.errors import EmsgeoError, collect_warnings
+from emsgeo.core.parameters import choices
+from emsgeo.domain.service import CallClass
+from emsgeo.domain.targets import Target
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.bases.siting import SitingModel
 from emsgeo.output.report import charts, page, picture
-from emsgeo.parameters import choices
-from emsgeo.service import CallClass
-from emsgeo.study import unused
-from emsgeo.study.commands import exports
-from emsgeo.study.document import with_overrides, written_settings
-from emsgeo.study.reading import study_of
+from emsgeo.study.pipeline.workspace import Workspace
 from emsgeo.study.record import plain
-from emsgeo.study.running import COMMANDS
-from emsgeo.study.schema import SECTIONS
-from emsgeo.study.workspace import Workspace
-from emsgeo.targets import Target
+from emsgeo.study.settings import unused
+from emsgeo.study.settings.document import with_overrides, written_settings
+from emsgeo.study.settings.reading import study_of
+from emsgeo.study.settings.schema import SECTIONS
 from tests.study.little_city import CLASSES, document_with, write_little_city
 
 EVERYTHING = bool(os.environ.get("EMSGEO_EVERY_KEY"))
@@ -215,7 +215,7 @@ class Trial:
             space = Workspace(study, study, None) if learns else Workspace.open(study)
             space._memory.update(self.memory)
             if self.command in COMMANDS:
-                module = import_module(f"emsgeo.study.commands.{COMMANDS[self.command]}")
+                module = import_module(f"emsgeo.app.commands.{COMMANDS[self.command]}")
                 outcome = getattr(module, self.command)(space)
                 record, write, text = plain(outcome.record), outcome.write, outcome.text
             else:

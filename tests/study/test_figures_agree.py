@@ -10,9 +10,9 @@ import pyogrio
 import pytest
 import tomli_w
 
+from emsgeo.app.running import execute
 from emsgeo.output.report import charts, picture
 from emsgeo.output.words import percent
-from emsgeo.study.running import execute
 from tests.study.little_city import CLASSES, document_with, write_little_city
 
 pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")

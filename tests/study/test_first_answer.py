@@ -9,8 +9,8 @@ import pytest
 
 import emsgeo as package
 from emsgeo.operations.fleet import same_fleet
-from emsgeo.study import workspace
-from emsgeo.study.reading import read_study
+from emsgeo.study.pipeline import workspace
+from emsgeo.study.settings.reading import read_study
 from tests.study.command import emsgeo, refusal, settings, summary_of, vehicles
 from tests.study.conftest import STEP
 

@@ -2,8 +2,9 @@
 
 import pytest
 
-from emsgeo import limits, run_study
-from emsgeo.study.workspace import Workspace
+from emsgeo import run_study
+from emsgeo.core import limits
+from emsgeo.study.pipeline.workspace import Workspace
 from tests.readers.samples import refusal, told
 
 STUDY = """

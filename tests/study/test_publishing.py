@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from emsgeo.errors import InputError
-from emsgeo.files import publishing as module
-from emsgeo.files.publishing import publishing
+from emsgeo.core.errors import InputError
+from emsgeo.core.files import publishing as module
+from emsgeo.core.files.publishing import publishing
 from tests.study.command import emsgeo, refusal, settings, summary_of
 
 
@@ -120,7 +120,7 @@ def test_a_full_disk_leaves_the_earlier_results(road_study, monkeypatch):
         Path(path).write_text("{")
         raise OSError(errno.ENOSPC, "No space left on device", str(path))
 
-    monkeypatch.setattr("emsgeo.study.running.write_json", full)
+    monkeypatch.setattr("emsgeo.app.running.write_json", full)
     assert "No space left" in refusal("run", road_study, *settings(model__stations=3))
     assert contents(road_study.parent) == before
 

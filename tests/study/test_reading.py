@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo.errors import InputError
-from emsgeo.study.document import parse_values
-from emsgeo.study.reading import read_study, study_of
-from emsgeo.study.schema import SECTIONS
+from emsgeo.core.errors import InputError
+from emsgeo.study.settings.document import parse_values
+from emsgeo.study.settings.reading import read_study, study_of
+from emsgeo.study.settings.schema import SECTIONS
 from tests.study.command import emsgeo
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import emsgeo as package
 from emsgeo.models import REGISTRY
-from emsgeo.study import workspace
+from emsgeo.study.pipeline import workspace
 from tests.study.command import emsgeo, refusal, settings, summary_of, vehicles
 
 

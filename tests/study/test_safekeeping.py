@@ -14,7 +14,7 @@ import pytest
 from shapely import Point
 
 import emsgeo as api
-from emsgeo.files.publishing import FileInUseError, prepare_folder
+from emsgeo.core.files.publishing import FileInUseError, prepare_folder
 from tests.study.command import emsgeo, refusal, summary_of
 from tests.study.test_publishing import contents, publish
 

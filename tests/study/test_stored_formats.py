@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from emsgeo import Calibration
-from emsgeo.study.dock.answers import Answers
+from emsgeo.app.dock.answers import Answers
 from emsgeo.study.record import plain
 from tests.study.command import refusal, summary_of, vehicles
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import emsgeo
-from emsgeo.errors import EmsgeoWarning, InputError
-from emsgeo.study.what_if import placed
+from emsgeo.app.what_if import placed
+from emsgeo.core.errors import EmsgeoWarning, InputError
 from tests.study.command import refusal, settings, summary_of
 from tests.study.conftest import STEP
 

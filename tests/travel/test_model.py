@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.travel.model import TravelModel
 
 FAMILIES = ["lognormal", "gamma", "weibull"]

@@ -5,20 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Bools, Ints
-from emsgeo.calibration.call_log import CallLog, RowCounts, Runs
 from emsgeo.calibration.learning.fitting import (
-    FEWEST_IN_GROUP,
     Journeys,
     distance_bands,
     fit_travel,
     on_time_point,
     travel_model,
+)
+from emsgeo.calibration.stored import HeldOut, TravelFit
+from emsgeo.core.arrays import Bools, Ints
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.logs.call_log import CallLog, RowCounts, Runs
+from emsgeo.logs.responses import (
+    FEWEST_IN_GROUP,
+    HOME_AFTER_MINUTES,
+    Responses,
+    overlapping,
     unrounded,
 )
-from emsgeo.calibration.responses import HOME_AFTER_MINUTES, Responses, overlapping
-from emsgeo.calibration.stored import HeldOut, TravelFit
-from emsgeo.errors import InputError, listed, warn
 from emsgeo.network import Network, route
 from emsgeo.places.on_roads import snap_places
 from emsgeo.places.places import Sites

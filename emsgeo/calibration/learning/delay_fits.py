@@ -6,11 +6,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats
-from emsgeo.calibration.learning.fitting import FEWEST_IN_GROUP, unrounded
-from emsgeo.calibration.responses import HOME_AFTER_MINUTES
+from emsgeo.core.arrays import Floats
+from emsgeo.core.week import hours_of_week
+from emsgeo.logs.responses import FEWEST_IN_GROUP, HOME_AFTER_MINUTES, unrounded
 from emsgeo.travel.delays import Delay, Step
-from emsgeo.week import hours_of_week
 
 SHARES = np.round(
     [0.005, 0.02, *np.arange(0.05, 0.91, 0.05), 0.925, 0.95, 0.965, 0.98, 0.99, 0.995, 0.999], 3

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats
-from emsgeo.calibration.learning.duty import Duty
 from emsgeo.calibration.learning.staffing import homes_of
-from emsgeo.simulation.simulation_settings import Availability
+from emsgeo.core.arrays import Floats
+from emsgeo.logs.duty import Duty
+from emsgeo.simulation.settings import Availability
 
 # So long after a job, even a vehicle with far to drive is back.
 _SURELY_HOME_MINUTES = 35.0

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from emsgeo.arrays import Bools, Floats
 from emsgeo.calibration.stored import DistanceBand, OnTimePoint, TimeFit, TravelFit
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.logs.responses import FEWEST_IN_GROUP
 from emsgeo.travel.model import TravelModel
-
-# No figure is given for fewer calls than this: it would say little, and too much about each.
-FEWEST_IN_GROUP = 10
 
 _FASTEST_MEAN_KMH = 130
 # With lights and siren a vehicle beats the roads' own speeds by half at most. Where those are
@@ -105,17 +103,6 @@ def fit_travel(journeys: Journeys) -> TravelFit:
 
 def travel_model(fit: TravelFit) -> TravelModel:
     return TravelModel(**fit.model_dump(exclude={"runs"}))
-
-
-def unrounded(minutes: Floats) -> Floats:
-    """Whole minutes spread over the half minute on either side, the same way on every run.
-
-    Else all the journeys that read 4 minutes would count as within 4, and half of them are not.
-    """
-    golden = np.arange(len(minutes)) * (np.sqrt(5) - 1) / 2 % 1
-    spread = np.empty(len(minutes))
-    spread[np.argsort(minutes, kind="stable")] = golden - 0.5
-    return np.abs(minutes + spread)
 
 
 def on_time_point(journeys: Journeys, calibrated: Floats, minutes: float) -> OnTimePoint:

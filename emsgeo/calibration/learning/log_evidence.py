@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats, Ints
 from emsgeo.calibration.learning import rates
 from emsgeo.calibration.learning.calibrate_travel import sites_of
 from emsgeo.calibration.learning.delay_fits import (
@@ -17,15 +16,15 @@ from emsgeo.calibration.learning.delay_fits import (
     night_hours,
     turnout_delays,
 )
-from emsgeo.calibration.learning.duty import Duty, duty_of
-from emsgeo.calibration.learning.fitting import FEWEST_IN_GROUP
 from emsgeo.calibration.learning.job_fits import job_fit, variation
 from emsgeo.calibration.learnt import LearntClass, LearntService
-from emsgeo.calibration.responses import Responses, local_minutes
 from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.week import hours_of_week
+from emsgeo.logs.duty import Duty, duty_of
+from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses, local_minutes
 from emsgeo.travel.delays import Delay
-from emsgeo.week import hours_of_week
 
 UNCLASSED = "unclassed"
 _LARGE_SHARE = 0.1

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.calibration.call_log import CallLog, RowCounts, minute_of_week
-from emsgeo.calibration.learning.fitting import FEWEST_IN_GROUP, steadied
-from emsgeo.errors import InputError, warn
+from emsgeo.calibration.learning.fitting import steadied
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError, warn
+from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.logs.call_log import CallLog, RowCounts, minute_of_week
+from emsgeo.logs.responses import FEWEST_IN_GROUP
 from emsgeo.places.places import Demand
-from emsgeo.week import HOURS_PER_WEEK
 
 _MOST_CLASSES = 20
 # A map or a profile of its own is kept only if it moves this share of the calls.

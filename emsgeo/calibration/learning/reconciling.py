@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo import progress
-from emsgeo.arrays import Floats, Ints
 from emsgeo.calibration.learning import dispatch_habits as habits
 from emsgeo.calibration.learning import speed_fits
 from emsgeo.calibration.learning.delay_fits import SHARES, WAIT_CAP_MINUTES, waiting_excess
-from emsgeo.calibration.learning.duty import watched_hours
 from emsgeo.calibration.learning.job_fits import job_fit
 from emsgeo.calibration.learning.log_evidence import Evidence
 from emsgeo.calibration.learning.staffing import Staffing, staffing_by_duty, staffing_by_overlaps
 from emsgeo.calibration.learnt import JobFit, LearntClass, LearntService
 from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region, simulated_calls
-from emsgeo.errors import collect_warnings
+from emsgeo.core import progress
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import collect_warnings
+from emsgeo.core.week import HOURS_PER_WEEK, hours_of_week, weekly
+from emsgeo.domain.problem import Problem
+from emsgeo.logs.duty import watched_hours
 from emsgeo.places.on_roads import snap_places
-from emsgeo.problem import Problem
 from emsgeo.travel.routed import route_times
 from emsgeo.travel.tabled import mean_of, table_of
-from emsgeo.week import HOURS_PER_WEEK, hours_of_week, weekly
 
 _TRIAL_CALLS = 80_000
 _SETTLING_ROUNDS, _MOST_ROUNDS = 2, 24

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from emsgeo.arrays import Floats
 from emsgeo.calibration.learning.delay_fits import SHARES
-from emsgeo.week import HOURS_PER_WEEK
+from emsgeo.core.arrays import Floats
+from emsgeo.core.week import HOURS_PER_WEEK
 
 # Times are binned by their logarithm.
 _STEP = 0.04

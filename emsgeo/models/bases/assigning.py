@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InfeasibleError, InputError, listed
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InfeasibleError, InputError, listed
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.plan import OPTIMALITY_GAP, Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.rules import TOLERANCE, SiteRules

@@ -6,16 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import warn
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import warn
+from emsgeo.core.parameters import option
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import farthest_reach
 from emsgeo.models.bases.drawable import DrawableModel, Need
 from emsgeo.models.bases.neighbourhoods import local_load, region_busy_fraction, zone_times_of
 from emsgeo.models.bases.stationing import StationingModel
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import farthest_reach
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.vehicles.multicover import Cover, Tier, most_cover, reach_matrix
 from emsgeo.solvers.vehicles.placement import Placement

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.errors import listed, warn
+from emsgeo.core import progress
+from emsgeo.core.errors import listed, warn
+from emsgeo.core.parameters import Parameters, option
+from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import farthest_reach
 from emsgeo.models.bases.conflicts import explaining
-from emsgeo.parameters import Parameters, option
-from emsgeo.plan import OPTIMALITY_GAP, Plan
-from emsgeo.problem import Problem
-from emsgeo.service import farthest_reach
 from emsgeo.solvers.mip.backends import solver_name
 from emsgeo.travel.model import TravelModel
 

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any, Literal
 
-from emsgeo import progress
-from emsgeo.errors import EmsgeoError, InfeasibleError, SolverError, collect_warnings
+from emsgeo.core import progress
+from emsgeo.core.errors import EmsgeoError, InfeasibleError, SolverError, collect_warnings
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.rule_list import Dial, OneRule, Request, rules_in_force
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.deadline import Deadline
 
 Solve = Callable[[Any, Problem], Plan]

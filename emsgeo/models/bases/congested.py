@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.layout import Layout
+from emsgeo.core import progress
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.parameters import option
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass
 from emsgeo.models.bases.neighbourhoods import travel_factors
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.parameters import option
-from emsgeo.plan import OPTIMALITY_GAP, Plan
-from emsgeo.problem import Problem
 from emsgeo.queueing import busy_moments
-from emsgeo.service import CallClass
 from emsgeo.solvers.congested.instance import Instance, ReachPairs
 from emsgeo.solvers.congested.queues import State
 from emsgeo.solvers.effort import Effort

@@ -3,10 +3,10 @@
 import math
 from typing import ClassVar
 
-from emsgeo.arrays import Bools, Floats
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.assigning import AssigningModel, refuse_unreached, within_standard
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.siting.covering import Covering
 from emsgeo.solvers.siting.pairs import RankedPairs
 from emsgeo.solvers.siting.task import AssignedLayout, Task

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

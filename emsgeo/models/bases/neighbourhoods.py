@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from emsgeo import queueing
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.problem import Problem
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.domain.problem import Problem
 from emsgeo.travel.times import TravelTimes
 
 # A chance of exactly 1 − reliability is good enough, whatever the last bits say.

@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from emsgeo.arrays import Floats
-from emsgeo.parameters import Parameters, option
-from emsgeo.problem import Problem
+from emsgeo.core.arrays import Floats
+from emsgeo.core.parameters import Parameters, option
+from emsgeo.domain.problem import Problem
 from emsgeo.travel.survival import expected_survival
 
 _known: WeakKeyDictionary[Problem, Floats] = WeakKeyDictionary()

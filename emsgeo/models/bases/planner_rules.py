@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from pydantic import NonNegativeInt
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InfeasibleError, InputError, listed
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InfeasibleError, InputError, listed
+from emsgeo.core.parameters import Parameters, option
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.rule_list import named_sites, rules_in_force
-from emsgeo.parameters import Parameters, option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.rules import TOLERANCE, SiteRules
 from emsgeo.solvers.vehicles.placement import Placement
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Bools
-from emsgeo.errors import listed
-from emsgeo.parameters import Parameters
-from emsgeo.problem import Problem
+from emsgeo.core.arrays import Bools
+from emsgeo.core.errors import listed
+from emsgeo.core.parameters import Parameters
+from emsgeo.domain.problem import Problem
 
 # Any of these settles, or at least limits, the number of stations.
 COUNT_KEYS = ("stations", "add_stations", "max_moves", "max_stations", "max_openings", "budget")

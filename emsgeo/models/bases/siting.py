@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import EmsgeoError, InfeasibleError, InputError, SolverError, listed
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import EmsgeoError, InfeasibleError, InputError, SolverError, listed
+from emsgeo.core.parameters import option
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.base import Model
 from emsgeo.models.bases.conflicts import NoPlanError
 from emsgeo.models.bases.planner_rules import StationRules
 from emsgeo.models.bases.rule_list import COUNT_KEYS
-from emsgeo.parameters import option
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Best, Found

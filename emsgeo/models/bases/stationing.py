@@ -5,16 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError
+from emsgeo.core.parameters import option
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass
 from emsgeo.models.bases.neighbourhoods import region_busy_fraction
 from emsgeo.models.bases.planner_rules import VehicleRules
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.parameters import option
-from emsgeo.plan import OPTIMALITY_GAP, Plan
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.vehicles.placement import Placement
 

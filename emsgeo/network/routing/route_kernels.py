@@ -6,7 +6,7 @@ out each time, because a helper that takes arrays pays for reference counts on e
 
 import numpy as np
 
-from emsgeo.compile_watch import njit
+from emsgeo.core.compile_watch import njit
 
 
 @njit(cache=True, nogil=True)

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.network.geometry import starts_of, take_runs
 from emsgeo.network.network import Network
 from emsgeo.network.routing.contraction import Hierarchy

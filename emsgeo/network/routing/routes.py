@@ -11,16 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo import limits, progress
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError
+from emsgeo.core import limits, progress
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError
+from emsgeo.core.threads import thread_count
 from emsgeo.network import cache as store
 from emsgeo.network.geometry import owners, starts_of
 from emsgeo.network.network import Network
 from emsgeo.network.routing.contraction import contract
 from emsgeo.network.routing.route_search import Search
 from emsgeo.network.snapping import Snapped
-from emsgeo.threads import thread_count
 
 _COSTS = ("minutes", "km", "sum_sd", "sum_variance")
 # A batch is short enough for Ctrl-C and progress, and its buffers stay small.

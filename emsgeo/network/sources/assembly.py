@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from emsgeo import limits
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InputError
+from emsgeo.core import limits
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError
 from emsgeo.network.geometry import (
     VERTEX_DEGREES,
     line_km,

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from emsgeo import progress
-from emsgeo.errors import InputError
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError
 from emsgeo.network import cache as store
 from emsgeo.network.geometry import area_km2
 from emsgeo.network.network import Network
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources import services
 from emsgeo.network.sources.download_area import Box, outline, tiles
 from emsgeo.network.sources.geocoding import Match, geocode

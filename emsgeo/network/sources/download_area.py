@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 from shapely.affinity import scale, translate
 
-from emsgeo import limits
-from emsgeo.errors import InputError, warn
+from emsgeo.core import limits
+from emsgeo.core.errors import InputError, warn
 from emsgeo.network.geometry import area_km2
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.readers.coordinates import locate
 from emsgeo.readers.opening import open_table
 

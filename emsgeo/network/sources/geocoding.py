@@ -11,8 +11,8 @@ import shapely
 from pyproj import Geod
 from shapely.geometry import mapping, shape
 
-from emsgeo.errors import InputError, listed
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.core.errors import InputError, listed
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.services import USER_AGENT, FailedTryError, json_of, with_retries
 
 Result = dict[str, Any]

@@ -13,12 +13,12 @@ import pandas as pd
 import shapely
 from pyproj import Transformer
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError, warn
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError, warn
 from emsgeo.network.geometry import line_km, starts_of
 from emsgeo.network.network import OSM_CREDIT, Network
-from emsgeo.network.network_settings import FASTEST_KMH, SLOWEST_KMH, NetworkSettings
 from emsgeo.network.pieces import warn_of_pieces
+from emsgeo.network.settings import FASTEST_KMH, SLOWEST_KMH, NetworkSettings
 from emsgeo.network.sources.assembly import Lines, assemble, refuse_too_many_links
 from emsgeo.network.sources.osm import USUAL_LOSS
 from emsgeo.network.sources.speeds import (

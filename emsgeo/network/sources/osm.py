@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError
 from emsgeo.network.geometry import starts_of, take_runs
 from emsgeo.network.network import OSM_CREDIT, Network, Station
-from emsgeo.network.network_settings import NetworkSettings
 from emsgeo.network.pieces import warn_of_pieces
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.assembly import Lines, assemble, refuse_too_many_links
 from emsgeo.network.sources.speeds import chosen_speeds, with_chosen_speeds
 from emsgeo.network.sources.tags import Road, Tags, read_road, station_kind

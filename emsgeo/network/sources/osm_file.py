@@ -17,12 +17,12 @@ import osmium
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emsgeo import progress
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError
+from emsgeo.core import progress
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError
 from emsgeo.network.geometry import between, starts_of
 from emsgeo.network.network import Network
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.osm import OsmData, incomplete_error
 from emsgeo.network.sources.tags import is_barrier, is_building, station_kind
 

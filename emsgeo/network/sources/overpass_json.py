@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.errors import InputError
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError
 from emsgeo.network.network import Network
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.osm import OsmData, incomplete_error
 from emsgeo.network.sources.tags import is_barrier, is_building
 from emsgeo.readers.text import decode_text

@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 import requests
 
 import emsgeo
-from emsgeo import progress
-from emsgeo.errors import InputError
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError
 
 Answer = TypeVar("Answer")
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError, suggestion, warn
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.network.settings import NetworkSettings
 
 KMH_PER_MPH = 1.609344
 UNKNOWN_CLASS = "road"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.obstacles import (
     HEIGHT_KEYS,
     ROUGHNESS_KEYS,

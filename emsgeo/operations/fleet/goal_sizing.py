@@ -6,15 +6,15 @@ weights towards those that are missed. Types and costs are then settled one chan
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, listed
-from emsgeo.layout import Layout
-from emsgeo.operations.cover import QuickCover
-from emsgeo.operations.fleet.fleet_moves import LocalSearch
-from emsgeo.operations.fleet.fleet_rules import opening
-from emsgeo.operations.fleet.fleet_settings import MAX_VEHICLES, FleetSettings
-from emsgeo.operations.fleet.valuing import Scored
+from emsgeo.core import progress
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.domain.layout import Layout
+from emsgeo.evaluation.mexclp import QuickCover
+from emsgeo.evaluation.scoring import Scored
+from emsgeo.operations.fleet.moves import LocalSearch
+from emsgeo.operations.fleet.rules import opening
+from emsgeo.operations.fleet.settings import MAX_VEHICLES, FleetSettings
 from emsgeo.operations.goal_tables import GoalTables
 from emsgeo.operations.goals import GoalVerdict
 from emsgeo.operations.improving import FleetChoices, Improver, changed

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.arrays import Floats
-from emsgeo.errors import collect_warnings
-from emsgeo.layout import Layout
-from emsgeo.operations.fleet.fleet_settings import FleetSettings
-from emsgeo.operations.fleet.valuing import Scored
-from emsgeo.plan import Plan
+from emsgeo.core import progress
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import collect_warnings
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.evaluation.scoring import Scored
+from emsgeo.operations.fleet.settings import FleetSettings
 from emsgeo.simulation.calls import Calls, draw_calls
 from emsgeo.simulation.simulating import simulate_calls
 from emsgeo.simulation.workload import Workload

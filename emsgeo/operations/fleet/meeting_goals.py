@@ -4,13 +4,13 @@ from itertools import islice
 
 import numpy as np
 
-from emsgeo.arrays import Ints
-from emsgeo.errors import InfeasibleError, listed
-from emsgeo.layout import Layout
-from emsgeo.operations.fleet.fleet_question import goals_of
-from emsgeo.operations.fleet.fleet_result import FleetAnswer
-from emsgeo.operations.fleet.fleet_settings import FleetSettings
+from emsgeo.core.arrays import Ints
+from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.domain.layout import Layout
 from emsgeo.operations.fleet.goal_sizing import GoalSizing
+from emsgeo.operations.fleet.question import goals_of
+from emsgeo.operations.fleet.result import FleetAnswer
+from emsgeo.operations.fleet.settings import FleetSettings
 from emsgeo.operations.improving import Improver
 from emsgeo.operations.proposals import Bench, open_trials
 from emsgeo.simulation.workload import Workload

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Ints
-from emsgeo.errors import InfeasibleError
-from emsgeo.layout import Layout
-from emsgeo.limits import MAX_FLEET_PAIRS, refuse_over
+from emsgeo.core.arrays import Ints
+from emsgeo.core.errors import InfeasibleError
+from emsgeo.core.limits import MAX_FLEET_PAIRS, refuse_over
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.evaluation.cells import Pairs
+from emsgeo.evaluation.scoring import Scored, Scorer
 from emsgeo.models.bases.planner_rules import VehicleRules, least
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.operations.fleet.cell_tables import Pairs
-from emsgeo.operations.fleet.fleet_moves import LocalSearch
-from emsgeo.operations.fleet.fleet_rules import opening
-from emsgeo.operations.fleet.fleet_settings import MAX_VEHICLES, FleetSettings
-from emsgeo.operations.fleet.valuing import Scored, Scorer
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
+from emsgeo.operations.fleet.moves import LocalSearch
+from emsgeo.operations.fleet.rules import opening
+from emsgeo.operations.fleet.settings import MAX_VEHICLES, FleetSettings
 from emsgeo.simulation.workload import Workload
 from emsgeo.solvers.deadline import Deadline
 

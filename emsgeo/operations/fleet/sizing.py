@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InfeasibleError, listed
-from emsgeo.operations.fleet.fleet_moves import LocalSearch
-from emsgeo.operations.fleet.fleet_settings import MAX_VEHICLES, FleetSettings
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.evaluation.scoring import Scored
 from emsgeo.operations.fleet.judge import Judge, Verdict
-from emsgeo.operations.fleet.valuing import Scored
+from emsgeo.operations.fleet.moves import LocalSearch
+from emsgeo.operations.fleet.settings import MAX_VEHICLES, FleetSettings
 
 _FLOOR_RETRIES = 3
 # A fleet that comes this close after a quick search may pass after a long one.

@@ -7,7 +7,7 @@ chooses the shifts, and each is then given the station at which it adds most.
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.operations.fleet.goal_sizing import GoalSizing
 from emsgeo.operations.improving import FleetChoices, changed
 from emsgeo.operations.roster.shifts import Rostering

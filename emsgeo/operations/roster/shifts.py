@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InputError, suggestion
-from emsgeo.layout import Layout
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.week import HOURS_PER_WEEK, MINUTES_PER_WEEK, minutes_by_hour, weekly
+from emsgeo.domain.layout import Layout
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.roster import Roster, Shift
 from emsgeo.operations.improving import FleetChoices
 from emsgeo.operations.proposals import Proposal
-from emsgeo.operations.roster.roster_settings import RosterSettings
-from emsgeo.problem import Problem
-from emsgeo.roster import Roster, Shift
+from emsgeo.operations.roster.settings import RosterSettings
 from emsgeo.simulation.workload import Workload
-from emsgeo.week import HOURS_PER_WEEK, MINUTES_PER_WEEK, minutes_by_hour, weekly
 
 
 @dataclass(frozen=True, eq=False, repr=False)

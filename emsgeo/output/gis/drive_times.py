@@ -8,7 +8,7 @@ import shapely
 from contourpy import contour_generator
 from scipy.spatial import KDTree
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.output.webmap.projection import from_pixels, km_per_pixel, to_pixels
 
 _BESIDE_THE_ROAD_KM = 0.25

@@ -14,8 +14,8 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from emsgeo.errors import EmsgeoError, InputError, listed, warn
-from emsgeo.files import flush_to_disk, scratch_folder, writing_whole
+from emsgeo.core.errors import EmsgeoError, InputError, listed, warn
+from emsgeo.core.files import flush_to_disk, scratch_folder, writing_whole
 from emsgeo.output.gis.field_names import shapefile_names, storable, with_free_names
 from emsgeo.output.gis.spreadsheets import write_csv, write_workbook
 from emsgeo.output.gis.styles import LayerStyle

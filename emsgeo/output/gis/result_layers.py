@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.errors import InputError, warn
+from emsgeo.core.errors import InputError, warn
 from emsgeo.output.findings import Findings
 from emsgeo.output.gis import service_areas as areas
 from emsgeo.output.gis.field_names import with_own_columns

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.output.busy_chance import BusyChance, NearestTwo
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
 
 if TYPE_CHECKING:
     import shapely

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.output.webmap.projection import from_pixels, to_pixels
 
 _LONE_POINT_PIXELS = 400.0  # about 500 m at the equator

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from emsgeo.errors import EmsgeoError, warn
-from emsgeo.files import scratch_folder
-from emsgeo.files.publishing import FileInUseError
-from emsgeo.files.safekeeping import WrittenFiles, dated_name
+from emsgeo.core.errors import EmsgeoError, warn
+from emsgeo.core.files import scratch_folder
+from emsgeo.core.files.publishing import FileInUseError
+from emsgeo.core.files.safekeeping import WrittenFiles, dated_name
 from emsgeo.output.gis.geofiles import add_layer
 
 _WAIT_SECONDS = 2.0

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from emsgeo import progress
-from emsgeo.files import writing_whole
+from emsgeo.core import progress
+from emsgeo.core.files import writing_whole
+from emsgeo.domain.problem import Problem
 from emsgeo.output.gis.field_names import storable
-from emsgeo.problem import Problem
 
 _FORMULA = re.compile(r"(?!-(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 # Characters that XML cannot hold, and text that looks like their escape.

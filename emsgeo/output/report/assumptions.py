@@ -3,17 +3,17 @@
 import json
 from typing import TYPE_CHECKING, Any
 
+from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
+from emsgeo.domain.service import CallClass
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.bases.base import Model
 from emsgeo.output.plan_summary import has_other_standards
 from emsgeo.output.words import counted, joined, number, percent
-from emsgeo.plan import Plan
-from emsgeo.problem import Problem
-from emsgeo.service import CallClass
-from emsgeo.week import HOURS_PER_WEEK
 
 if TYPE_CHECKING:
-    from emsgeo.simulation.simulation_result import SimulationResult
+    from emsgeo.simulation.result import SimulationResult
 
 
 def assumptions_of(

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emsgeo.calibration.audit_tables import STEPS, in_natural_order
-from emsgeo.calibration.auditing import Audit
+from emsgeo.core.week import DAYS
+from emsgeo.logs.audit_tables import STEPS, in_natural_order
+from emsgeo.logs.auditing import Audit
 from emsgeo.network import Network
 from emsgeo.output.palette import Scale
 from emsgeo.output.report.cell_map import cell_picture
@@ -28,7 +29,6 @@ from emsgeo.output.report.parts import (
 )
 from emsgeo.output.words import counted, number, percent
 from emsgeo.places.places import Sites
-from emsgeo.week import DAYS
 
 STEP_NAMES = {
     "call_handling": "Call handling",

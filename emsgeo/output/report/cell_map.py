@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from PIL import Image
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.network import Network
 from emsgeo.output.palette import NO_VALUE, PAPER, Scale
 from emsgeo.output.report.parts import Picture, Pin

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from emsgeo.domain.plan import Plan
 from emsgeo.output import headlines
 from emsgeo.output.findings import Findings
 from emsgeo.output.palette import NOTICEABLE_CHANGE
@@ -15,7 +16,6 @@ from emsgeo.output.report.picture import picture_of
 from emsgeo.output.rows import change_rows, district_rows
 from emsgeo.output.webmap.map_layers import Scene
 from emsgeo.output.words import MISSING, counted, joined, percent, points, shown, signed
-from emsgeo.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.output.palette import GREY, INK, SERIES
 from emsgeo.output.report.parts import BarChart, GridChart, LineChart, Series
 from emsgeo.output.words import clipped, shown

@@ -10,8 +10,8 @@ from emsgeo.output.templating import rendered
 from emsgeo.output.words import counted, number, percent, points
 
 if TYPE_CHECKING:
-    from emsgeo.operations.posts.posts_result import PostsResult
-    from emsgeo.operations.roster.roster_result import RosterResult
+    from emsgeo.operations.posts.result import PostsResult
+    from emsgeo.operations.roster.result import RosterResult
 
 _POLICIES = {
     "stay home": "Stay at home",

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
 from emsgeo.output import headlines
 from emsgeo.output.findings import Findings
 from emsgeo.output.report.parts import Column, Heading, Part, ReportTable
 from emsgeo.output.words import column_for, number, percent, shown
-from emsgeo.plan import OPTIMALITY_GAP, Plan
 
 
 def how_sure(findings: Findings) -> Iterator[Part]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from emsgeo.core.week import DAYS, HOURS_PER_WEEK, hours_in_words
 from emsgeo.output.report.parts import Column, Heading, LineChart, Part, ReportTable, Series
 from emsgeo.output.words import counted, joined, number, percent
-from emsgeo.simulation.simulation_result import SimulationResult
-from emsgeo.week import DAYS, HOURS_PER_WEEK, hours_in_words
+from emsgeo.simulation.result import SimulationResult
 
 # The results by name, such as "Today" and "Plan". The last is the one that the report is about.
 Runs = Mapping[str, SimulationResult]

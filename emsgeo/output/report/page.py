@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from emsgeo import __version__
-from emsgeo.files import writing_whole
+from emsgeo.core.files import writing_whole
 from emsgeo.output.gis.spreadsheets import write_csv, write_workbook
 from emsgeo.output.report.parts import Column, Heading, Headline, Part, Picture, Report, ReportTable
 from emsgeo.output.templating import rendered

@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.output.findings import Findings
 from emsgeo.output.palette import NO_VALUE, PAPER
 from emsgeo.output.report.parts import Picture, Pin

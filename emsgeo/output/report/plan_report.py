@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from emsgeo.domain.plan import Plan
 from emsgeo.output import headlines
 from emsgeo.output.findings import Findings
 from emsgeo.output.first_answer import further_vehicles
 from emsgeo.output.gis.field_names import with_own_columns
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.plan_summary import shows_survival
 from emsgeo.output.report import duties, evidence, operation, searches
 from emsgeo.output.report.assumptions import assumptions_of, rules_of
@@ -31,10 +31,10 @@ from emsgeo.output.report.parts import (
 )
 from emsgeo.output.report.picture import picture_of
 from emsgeo.output.rows import change_rows, district_rows, station_rows, zone_rows
+from emsgeo.output.settings import OutputSettings
 from emsgeo.output.webmap.map_layers import Scene, simulated_share
 from emsgeo.output.webmap.popups import station_columns
 from emsgeo.output.words import number, percent
-from emsgeo.plan import Plan
 
 _MOST_BARS = 12
 _MOST_MODEL_COLUMNS = 4

@@ -20,7 +20,7 @@ from emsgeo.output.words import counted, joined, percent, points, signed
 
 if TYPE_CHECKING:
     from emsgeo.montecarlo.hits_result import DrawMean, MonteCarloResult
-    from emsgeo.operations.fleet.fleet_result import FleetResult
+    from emsgeo.operations.fleet.result import FleetResult
 
 _MOST_BARS = 15
 _LAYOUT_NAMES = {

@@ -7,13 +7,14 @@ import folium
 import numpy as np
 import shapely
 
-from emsgeo.arrays import Ints
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Ints
+from emsgeo.core.errors import InputError
+from emsgeo.domain.plan import Plan
 from emsgeo.output import headlines
 from emsgeo.output.findings import Findings
-from emsgeo.output.output_settings import OutputSettings
 from emsgeo.output.palette import CHANCE, INK, NO_VALUE
 from emsgeo.output.rows import change_rows, hit_rows, station_rows
+from emsgeo.output.settings import OutputSettings
 from emsgeo.output.templating import rendered
 from emsgeo.output.webmap import popups
 from emsgeo.output.webmap.map_layers import MOST_LINKS, Paths, Scene, pin_legend, scene_of
@@ -22,12 +23,11 @@ from emsgeo.output.webmap.post_steps import post_steps, urgent_standard_minutes
 from emsgeo.output.webmap.projection import ZOOM, from_pixels, to_pixels
 from emsgeo.output.words import clipped, number, percent
 from emsgeo.places.places import Demand, Sites
-from emsgeo.plan import Plan
 
 if TYPE_CHECKING:
     from emsgeo.montecarlo.hits_result import MonteCarloResult
     from emsgeo.network import Network
-    from emsgeo.simulation.simulation_result import SimulationResult
+    from emsgeo.simulation.result import SimulationResult
 
 
 def to_map(

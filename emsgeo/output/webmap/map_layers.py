@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.output.findings import Findings
 from emsgeo.output.gis.result_layers import polygons_of
 from emsgeo.output.headlines import on_time_words, within

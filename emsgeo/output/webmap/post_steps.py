@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
+from emsgeo.domain.problem import Problem
 from emsgeo.output.findings import Findings
 from emsgeo.output.palette import CHANCE
 from emsgeo.output.words import clipped
-from emsgeo.problem import Problem
 
 
 def urgent_standard_minutes(problem: Problem) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.readers.globe import wrapped
 
 ZOOM = 17

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Bools, Floats
+from emsgeo.core.arrays import Bools, Floats
 from emsgeo.queueing.erlang import erlang_loss
 from emsgeo.queueing.hypercube.system import HypercubeSolution, LossState, System
 

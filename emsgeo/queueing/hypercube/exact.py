@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, SolverError
-from emsgeo.limits import refuse_over
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, SolverError
+from emsgeo.core.limits import refuse_over
 from emsgeo.queueing.hypercube.system import HypercubeSolution, LossState, System
 
 MAX_STATES = 2**16

@@ -2,8 +2,8 @@
 
 import math
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.compile_watch import njit
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.compile_watch import njit
 
 # Neighbouring stations are less tied together than one pool and more than independent ones. This
 # share was chosen against simulations of 5 to 30 stations at utilisations from 0.2 to 0.6.

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InputError
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError
 from emsgeo.queueing._numbers import amounts, counts, positives
 from emsgeo.queueing.hypercube.reach import distinct_rows
 

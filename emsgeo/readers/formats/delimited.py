@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from emsgeo.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed, warn
 from emsgeo.readers.formats.headers import HEAD_ROWS, empty_file, find_header, table_from_cells
 from emsgeo.readers.table import PADDING, Table, stacked
 from emsgeo.readers.text import decode_pieces

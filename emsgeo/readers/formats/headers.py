@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emsgeo.arrays import Bools, Ints
-from emsgeo.errors import InputError, listed, warn
+from emsgeo.core.arrays import Bools, Ints
+from emsgeo.core.errors import InputError, listed, warn
 from emsgeo.readers.numbers import MISSING
 from emsgeo.readers.table import Table, as_text, distinct_names, folded, stacked, text_bytes
 

@@ -18,7 +18,7 @@ import shapely
 from pyarrow import parquet
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from emsgeo.errors import InputError, collect_warnings, warn
+from emsgeo.core.errors import InputError, collect_warnings, warn
 from emsgeo.readers.table import Table, distinct_names
 from emsgeo.readers.text import decode_text, guess_code_page, is_utf8
 

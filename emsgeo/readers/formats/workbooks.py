@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from emsgeo.errors import InputError, warn
+from emsgeo.core.errors import InputError, warn
 from emsgeo.readers.archives import check_archive
 from emsgeo.readers.formats.headers import HEAD_ROWS, empty_file, find_header, table_from_cells
 from emsgeo.readers.table import Table, cell_text

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Bools
-from emsgeo.errors import InputError, suggestion, warn
+from emsgeo.core.arrays import Bools
+from emsgeo.core.errors import InputError, suggestion, warn
 from emsgeo.readers.numbers import MISSING, plain_digits
 from emsgeo.readers.table import Table
 from emsgeo.readers.table_settings import DateOrder

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.readers.table import as_text, name_words
 from emsgeo.readers.table_settings import TimeUnit
 from emsgeo.readers.times.stamps import extract_groups, plain_numbers

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emsgeo.arrays import Bools, Floats
+from emsgeo.core.arrays import Bools, Floats
 from emsgeo.readers.table_settings import DateOrder
 
 NO_TIME = np.datetime64("NaT", "us")

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.readers.numbers import MISSING, plain_digits
 from emsgeo.readers.table import Table, as_text, name_words
 from emsgeo.readers.table_settings import DateOrder

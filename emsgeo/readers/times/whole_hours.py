@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.readers.numbers import read_plainly
 from emsgeo.readers.table import as_text, text_bytes
 from emsgeo.readers.times.stamps import EXCEL_DAYS, UNIX_SECONDS

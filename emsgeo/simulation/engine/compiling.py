@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.compile_watch import njit
+from emsgeo.core.compile_watch import njit
 
 # Nothing allocates, so arrays need no reference counts, which would cost more than the work.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}

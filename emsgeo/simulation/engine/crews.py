@@ -17,10 +17,10 @@ from emsgeo.simulation.engine.state import (
     OVERTIME_MINUTES,
     RETURNING,
     CallArrays,
+    DispatchRules,
     Driving,
     Geography,
     Played,
-    Practice,
     Shifts,
 )
 
@@ -65,15 +65,15 @@ def end_shifts(pool: int, now: float, fleet: Any, duty: Shifts, out: Played) -> 
 
 
 @step
-def wake(vehicle: Any, now: float, calls: CallArrays, practice: Practice, duty: Shifts) -> None:
+def wake(vehicle: Any, now: float, calls: CallArrays, rules: DispatchRules, duty: Shifts) -> None:
     """Its job, its drive back or its break has ended, or its break is due."""
     if vehicle.state == OFF_DUTY:
         return
     must_return = False
     if vehicle.state == ON_A_JOB:
         movement.stand(vehicle, vehicle.end_place, vehicle.end_lead)
-        stepped = practice.stepped[practice.line_class[calls.line[vehicle.call]]]
-        must_return = stepped and not practice.from_road
+        stepped = rules.stepped[rules.line_class[calls.line[vehicle.call]]]
+        must_return = stepped and not rules.from_road
     else:
         vehicle.call = -1
     vehicle.needs_post |= vehicle.state in (ON_A_JOB, ON_BREAK)
@@ -96,13 +96,13 @@ def send(
     calls: CallArrays,
     ground: Geography,
     driving: Driving,
-    practice: Practice,
+    rules: DispatchRules,
     gamma_quantile: Any,
     out: Played,
 ) -> int:
     """Give a vehicle a call, and return the call that it leaves for it, or -1."""
     vehicle, zone, hour = fleet[number], calls.zone[call], movement.hour_at(now)
-    call_class = practice.line_class[calls.line[call]]
+    call_class = rules.line_class[calls.line[call]]
     place, lead = movement.locate(vehicle, now, ground)
     place, lead, onward = movement.minutes_to_zone(vehicle, place, lead, zone, ground)
     lead = max(lead, movement.least_minutes_to_zone(vehicle, now, zone, ground) - onward)
@@ -126,10 +126,10 @@ def send(
         travel = movement.journey_minutes(typical, cv, luck, driving, gamma_quantile)
 
     held, to_hospital = calls.stay_minutes[call], 0.0
-    stepped = practice.stepped[call_class]
+    stepped = rules.stepped[call_class]
     taken = len(calls.to_hospital_minutes) > 0 and calls.to_hospital_minutes[call] >= 0
     # The models of fixed centres charge a server the typical journey, not the drawn one.
-    charged = practice.travel_factor * (typical if practice.charge_typical else travel)
+    charged = rules.travel_factor * (typical if rules.charge_typical else travel)
     held += turnout + travel if stepped else charged
     if taken:
         speed = driving.hour_speed[movement.hour_at(now + held)]
@@ -140,7 +140,7 @@ def send(
 
     vehicle.state, vehicle.call, vehicle.needs_post = ON_A_JOB, call, False
     vehicle.origin, vehicle.target, vehicle.lead = place, ground.zone_place[zone], lead
-    if len(practice.diverts) and vehicle.target >= 0:
+    if len(rules.diverts) and vehicle.target >= 0:
         vehicle.ticks = ground.ticks_from[place, vehicle.target]
     vehicle.sets_off, vehicle.arrives, vehicle.km = now + turnout, now + turnout + travel, km
     out.totals[vehicle.pool, KM] += km

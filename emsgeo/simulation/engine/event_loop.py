@@ -3,37 +3,42 @@
 import math
 from typing import Any
 
-from emsgeo.simulation.engine import agenda, crews, movement, policies
+from emsgeo.core.week import MINUTES_PER_WEEK
+from emsgeo.simulation.engine import crews, movement, policies
 from emsgeo.simulation.engine.compiling import loop, step
 from emsgeo.simulation.engine.state import (
     FREE,
     ON_A_JOB,
     ON_BREAK,
     RETURNING,
-    Agenda,
     CallArrays,
+    DispatchRules,
     Driving,
+    EventQueue,
     Geography,
     Played,
     Posting,
-    Practice,
     Shifts,
 )
-from emsgeo.week import MINUTES_PER_WEEK
 
 _SHIFT, _WAKE, _OFFER, _CALL = range(4)
 
 
 @step
 def _next_event(
-    fleet: Any, calls: CallArrays, practice: Practice, duty: Shifts, queues: Agenda, clock: Any
+    fleet: Any,
+    calls: CallArrays,
+    rules: DispatchRules,
+    duty: Shifts,
+    queues: EventQueue,
+    clock: Any,
 ) -> tuple[int, float]:
     """At one time, shifts change first, then vehicles come free, then calls are dispatched."""
     kind, when = _CALL, math.inf
     if clock.arrived < len(calls.order):
         when = calls.ready[calls.order[clock.arrived]]
     # On the hour, part-time vehicles may have come back; each is offered the waiting calls.
-    if clock.lines and len(practice.hour_luck) and clock.next_offer <= when:
+    if clock.lines and len(rules.hour_luck) and clock.next_offer <= when:
         kind, when = _OFFER, clock.next_offer
     if clock.asleep and queues.wake_minutes[clock.asleep - 1] <= when:
         kind, when = _WAKE, queues.wake_minutes[clock.asleep - 1]
@@ -64,10 +69,10 @@ def run_events(
     calls: CallArrays,
     ground: Geography,
     driving: Driving,
-    practice: Practice,
+    rules: DispatchRules,
     duty: Shifts,
     posting: Posting,
-    queues: Agenda,
+    queues: EventQueue,
     gamma_quantile: Any,
     out: Played,
 ) -> bool:
@@ -76,7 +81,7 @@ def run_events(
     for _ in range(events):
         if clock.arrived == len(calls.order) and not clock.lines:
             return True
-        kind, now = _next_event(fleet, calls, practice, duty, queues, clock)
+        kind, now = _next_event(fleet, calls, rules, duty, queues, clock)
         if not clock.lines:
             clock.offered, clock.next_offer = 0, 60.0 * (math.floor(now / 60) + 1)
         clock.now = now
@@ -91,7 +96,7 @@ def run_events(
             clock.asleep -= 1
             number = changed = queues.asleep[clock.asleep]
             fleet[number].wakes = math.inf
-            crews.wake(fleet[number], now, calls, practice, duty)
+            crews.wake(fleet[number], now, calls, rules, duty)
         elif kind == _OFFER:
             number = clock.offered
             clock.offered = (number + 1) % len(fleet)
@@ -107,40 +112,38 @@ def run_events(
                 crews.end_shifts(pool, now, fleet, duty, out)
         freed = number
         if number >= 0 and clock.lines and fleet[number].state == FREE:
-            call = agenda.take_from_queue(fleet[number], calls, practice, queues, clock)
+            call = event_queue.take_from_queue(fleet[number], calls, rules, queues, clock)
 
         # Each pass sends or moves one vehicle; a diversion or a posting table needs several.
         while True:
             if call >= 0:
                 if number < 0:
-                    number = policies.nearest_vehicle(call, now, fleet, calls, ground, practice)
+                    number = policies.nearest_vehicle(call, now, fleet, calls, ground, rules)
                 if number < 0:
-                    if practice.calls_queue and practice.answerable[calls.line[call]]:
-                        agenda.join_queue(call, calls, queues, clock)
+                    if rules.calls_queue and rules.answerable[calls.line[call]]:
+                        event_queue.join_queue(call, calls, queues, clock)
                         out.queued[call] = True
                     call = -1
                     continue
                 call = crews.send(
-                    number, call, now, fleet, calls, ground, driving, practice,
+                    number, call, now, fleet, calls, ground, driving, rules,
                     gamma_quantile, out,
                 )  # fmt: skip
                 settled = True
             else:
-                number, post = policies.next_move(
-                    freed, now, fleet, ground, practice, duty, posting
-                )
+                number, post = policies.next_move(freed, now, fleet, ground, rules, duty, posting)
                 settled = number >= 0
                 if settled:
                     vehicle = fleet[number]
                     movement.drive_to_post(vehicle, post, now, ground, driving, out.totals)
-                    if not practice.from_road and vehicle.arrives < math.inf:
+                    if not rules.from_road and vehicle.arrives < math.inf:
                         if vehicle.state == RETURNING:
                             out.held_minutes[vehicle.call] += vehicle.arrives - now
                         vehicle.state = RETURNING
                 number = number if settled else changed
             if number >= 0:
                 wakes = _next_wake(fleet[number], now, duty, out)
-                agenda.wake_at(number, wakes, fleet, queues, clock)
+                event_queue.wake_at(number, wakes, fleet, queues, clock)
             if not settled:
                 break
             changed, number = (-1 if number == changed else changed), -1

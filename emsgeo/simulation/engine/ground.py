@@ -4,10 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from emsgeo import limits
-from emsgeo.arrays import Floats
-from emsgeo.errors import warn
-from emsgeo.problem import Problem
+from emsgeo.core import limits
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import warn
+from emsgeo.core.week import HOURS_PER_WEEK, weekly
+from emsgeo.domain.problem import Problem
 from emsgeo.simulation.dispatch import Dispatch, by_post
 from emsgeo.simulation.engine import state
 from emsgeo.simulation.workload import Workload
@@ -16,7 +17,6 @@ from emsgeo.travel.distributions import Durations
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.tabled import SHARES
 from emsgeo.travel.times import by_way_of_zones
-from emsgeo.week import HOURS_PER_WEEK, weekly
 
 _MEMO_SLOTS = 2**15
 _SPREAD_POINTS = 8001

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats
+from emsgeo.core.arrays import Bools, Floats
 from emsgeo.simulation.dispatch import Dispatch
 from emsgeo.simulation.engine import state
 from emsgeo.simulation.workload import Workload

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
+from emsgeo.core.week import HOURS_PER_WEEK
 from emsgeo.simulation.engine.compiling import step, widened
 from emsgeo.simulation.engine.state import (
     KM,
@@ -17,7 +18,6 @@ from emsgeo.simulation.engine.state import (
     Driving,
     Geography,
 )
-from emsgeo.week import HOURS_PER_WEEK
 
 
 @step

@@ -7,16 +7,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emsgeo import progress
-from emsgeo.layout import MOVED
-from emsgeo.plan import Plan
+from emsgeo.core import progress
+from emsgeo.core.week import HOURS_PER_WEEK, MINUTES_PER_WEEK
+from emsgeo.domain.layout import MOVED
+from emsgeo.domain.plan import Plan
 from emsgeo.simulation.calls import Calls
 from emsgeo.simulation.dispatch import Dispatch
 from emsgeo.simulation.engine import state
 from emsgeo.simulation.engine.ground import driving_of, geography_of
 from emsgeo.simulation.engine.move_up import posting_of
 from emsgeo.simulation.workload import Workload
-from emsgeo.week import HOURS_PER_WEEK, MINUTES_PER_WEEK
 
 _EVENTS_AT_A_TIME = 100_000  # between looks for Ctrl-C
 # A part-time vehicle's hours repeat after this many, a prime, so not in step with the week.
@@ -60,10 +60,10 @@ def play(plan: Plan, workload: Workload, dispatch: Dispatch, calls: Calls) -> st
         *(fleet, clock, arrivals),
         geography_of(plan.problem, workload, dispatch),
         driving_of(workload, dispatch),
-        _practice(plan, workload, dispatch),
+        _dispatch_rules(plan, workload, dispatch),
         duty,
         posting_of(workload, dispatch),
-        state.Agenda(head, tail, behind, waiting, asleep, np.zeros(len(fleet))),
+        state.EventQueue(head, tail, behind, waiting, asleep, np.zeros(len(fleet))),
         _gamma_quantile() if plan.problem.travel.distribution == "gamma" else None,
         played,
     )
@@ -102,7 +102,7 @@ def hour_luck(seed: int, site_id: str, type: str, number: int) -> np.ndarray:
     return ((rng.permutation(_LUCK_HOURS) + 0.5) / _LUCK_HOURS).astype(np.float32)
 
 
-def _practice(plan: Plan, workload: Workload, dispatch: Dispatch) -> state.Practice:
+def _dispatch_rules(plan: Plan, workload: Workload, dispatch: Dispatch) -> state.DispatchRules:
     problem, settings, share = workload.problem, workload.settings, dispatch.available_share
     names = workload.class_names
     diverts = np.array([np.isin(names, own.diverts_from) for own in problem.classes], dtype=bool)
@@ -111,7 +111,7 @@ def _practice(plan: Plan, workload: Workload, dispatch: Dispatch) -> state.Pract
         for pool in np.flatnonzero(_part_time(dispatch))
         for number in range(dispatch.pool_vehicles[pool])
     ]
-    return state.Practice(
+    return state.DispatchRules(
         line_class=dispatch.line_class,
         eligible=np.ascontiguousarray(dispatch.eligible),
         answerable=np.asarray(dispatch.eligible.any(axis=1)),

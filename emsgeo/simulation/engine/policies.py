@@ -19,9 +19,9 @@ from emsgeo.simulation.engine.state import (
     TABLE,
     TICKS_PER_MINUTE,
     CallArrays,
+    DispatchRules,
     Geography,
     Posting,
-    Practice,
     Shifts,
 )
 
@@ -31,22 +31,22 @@ _RELUCTANCE_MINUTES = 1e-9
 
 
 @step
-def is_available(vehicle: Any, call_class: int, now: float, practice: Practice) -> bool:
+def is_available(vehicle: Any, call_class: int, now: float, rules: DispatchRules) -> bool:
     if vehicle.luck_row < 0:
         return True
-    hour = math.floor(now / 60) % practice.hour_luck.shape[1]
-    share = practice.available_share[call_class, vehicle.pool]
-    return practice.hour_luck[vehicle.luck_row, hour] < share
+    hour = math.floor(now / 60) % rules.hour_luck.shape[1]
+    share = rules.available_share[call_class, vehicle.pool]
+    return rules.hour_luck[vehicle.luck_row, hour] < share
 
 
 @step
 def nearest_vehicle(
-    call: int, now: float, fleet: Any, calls: CallArrays, ground: Geography, practice: Practice
+    call: int, now: float, fleet: Any, calls: CallArrays, ground: Geography, rules: DispatchRules
 ) -> int:
     """The nearest that is free, or on its way to a call that this one may take it from."""
     zone, line = calls.zone[call], calls.line[call]
-    call_class, eligible = practice.line_class[line], practice.eligible[line]
-    may_divert = len(practice.diverts) > 0
+    call_class, eligible = rules.line_class[line], rules.eligible[line]
+    may_divert = len(rules.diverts) > 0
     best, best_minutes, moving = -1, math.inf, 0
     # Those that stand come first, since most of the others can then be ruled out unplaced.
     for turn in range(2 * len(fleet)):
@@ -60,10 +60,10 @@ def nearest_vehicle(
                 may_divert
                 and vehicle.state == ON_A_JOB
                 and now < vehicle.arrives
-                and practice.diverts[call_class, practice.line_class[calls.line[vehicle.call]]]
+                and rules.diverts[call_class, rules.line_class[calls.line[vehicle.call]]]
             ):
                 continue
-            if not (eligible[vehicle.pool] and is_available(vehicle, call_class, now, practice)):
+            if not (eligible[vehicle.pool] and is_available(vehicle, call_class, now, rules)):
                 continue
             if is_under_way(vehicle, now):
                 ground.under_way[moving], moving = number, moving + 1
@@ -84,7 +84,7 @@ def next_move(
     now: float,
     fleet: Any,
     ground: Geography,
-    practice: Practice,
+    rules: DispatchRules,
     duty: Shifts,
     posting: Posting,
 ) -> tuple[int, int]:
@@ -93,32 +93,32 @@ def next_move(
     `freed` is a vehicle that may need a post, or -1.
     """
     if posting.policy == TABLE:
-        number, post = _fill_table(now, fleet, ground, practice, posting)
+        number, post = _fill_table(now, fleet, ground, rules, posting)
         if number >= 0:
             return number, post
     if freed < 0 or not fleet[freed].needs_post:
         return -1, -1
     if posting.policy == COVERAGE:
-        return freed, _best_cover(freed, now, fleet, ground, practice, posting)
+        return freed, _best_cover(freed, now, fleet, ground, rules, posting)
     return freed, duty.pool_post[fleet[freed].pool]
 
 
 @step
-def _gives_cover(vehicle: Any, now: float, practice: Practice) -> bool:
+def _gives_cover(vehicle: Any, now: float, rules: DispatchRules) -> bool:
     on_hand = vehicle.state in (FREE, RETURNING)
-    return on_hand and is_available(vehicle, _ANY_CLASS, now, practice)
+    return on_hand and is_available(vehicle, _ANY_CLASS, now, rules)
 
 
 @vector_step
 def _best_cover(
-    freed: int, now: float, fleet: Any, ground: Geography, practice: Practice, posting: Posting
+    freed: int, now: float, fleet: Any, ground: Geography, rules: DispatchRules, posting: Posting
 ) -> int:
     """The post that adds most to the expected coverage of the other free vehicles' posts."""
     missed = posting.scratch
     for cell in range(len(missed)):
         missed[cell] = posting.cell_calls[cell]
     for number in range(len(fleet)):
-        if number != freed and _gives_cover(fleet[number], now, practice):
+        if number != freed and _gives_cover(fleet[number], now, rules):
             chance = posting.chance[fleet[number].post]
             for cell in range(len(missed)):
                 missed[cell] *= 1 - chance[cell]
@@ -134,14 +134,14 @@ def _best_cover(
 
 @step
 def _fill_table(
-    now: float, fleet: Any, ground: Geography, practice: Practice, posting: Posting
+    now: float, fleet: Any, ground: Geography, rules: DispatchRules, posting: Posting
 ) -> tuple[int, int]:
     """The shortest drive that takes a vehicle not needed where it is to a post that lacks one."""
     have, free = posting.counts, 0
     for post in range(len(have)):
         have[post] = 0
     for number in range(len(fleet)):
-        if _gives_cover(fleet[number], now, practice):
+        if _gives_cover(fleet[number], now, rules):
             free += 1
             have[fleet[number].post] += not fleet[number].needs_post
     wanted = posting.wanted[min(free, len(posting.wanted) - 1)]
@@ -151,7 +151,7 @@ def _fill_table(
         spare = vehicle.needs_post or (
             vehicle.state == FREE and have[vehicle.post] > wanted[vehicle.post]
         )
-        if spare and _gives_cover(vehicle, now, practice):
+        if spare and _gives_cover(vehicle, now, rules):
             place, lead = locate(vehicle, now, ground)
             for post in range(len(have)):
                 ticks = ground.ticks_from[place, post]

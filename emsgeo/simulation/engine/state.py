@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 
 # A free vehicle stands or drives, and can be sent. A returning one drives, and cannot.
 OFF_DUTY, FREE, ON_A_JOB, RETURNING, ON_BREAK = range(5)
@@ -84,7 +84,7 @@ class Driving(NamedTuple):
     turnout_minutes: Floats  # a table of quantiles for each row
 
 
-class Practice(NamedTuple):
+class DispatchRules(NamedTuple):
     line_class: Ints
     eligible: Bools  # lines × pools
     answerable: Bools  # by line
@@ -118,7 +118,7 @@ class Posting(NamedTuple):
     counts: Ints
 
 
-class Agenda(NamedTuple):
+class EventQueue(NamedTuple):
     head: Ints  # by line
     tail: Ints
     behind: Ints  # by call

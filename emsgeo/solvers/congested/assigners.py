@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.congested import closest_kernels, directed_kernels
 from emsgeo.solvers.congested import shared_kernels as kernels
 from emsgeo.solvers.congested.instance import Instance

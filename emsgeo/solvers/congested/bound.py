@@ -7,7 +7,7 @@ bound, so stopping early only loosens it. Closest assignment and other side cons
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.congested.instance import Instance, fill_fractionally, round_down, turned
 from emsgeo.solvers.congested.queues import Scratch
 from emsgeo.solvers.deadline import Deadline

@@ -6,7 +6,7 @@ millions of small shifts of the borders between them.
 
 import numpy as np
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.solvers.congested.closest_kernels import Ranks, anneal_closest
 from emsgeo.solvers.congested.instance import Instance
 from emsgeo.solvers.congested.queues import Scratch, State

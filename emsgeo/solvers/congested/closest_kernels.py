@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.congested.queues import FREE, Queues, Scratch, State
 from emsgeo.solvers.congested.shared_kernels import (
     BETTER,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.congested.queues import FREE, Queues, Scratch, State
 from emsgeo.solvers.congested.shared_kernels import (
     BETTER,

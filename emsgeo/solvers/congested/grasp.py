@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Ints
+from emsgeo.core.arrays import Bools, Ints
 from emsgeo.solvers.congested.assigners import Closest, Directed
 from emsgeo.solvers.congested.bound import lagrangian_bound
 from emsgeo.solvers.congested.closest_annealing import annealed_closest

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.congested.queues import FREE, Queues, Scratch, State
 from emsgeo.solvers.congested.wait_limits import WaitLimits
 from emsgeo.solvers.rules import SiteRules

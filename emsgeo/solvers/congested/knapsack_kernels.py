@@ -1,6 +1,6 @@
 """The compiled step of the bound: a fractional knapsack for each site and number of servers."""
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.congested.queues import Queues, Scratch
 from emsgeo.solvers.congested.shared_kernels import add_usage, kernel
 

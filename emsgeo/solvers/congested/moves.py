@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.congested.assigners import Assigner, overloaded_stations, travel_saved
 from emsgeo.solvers.congested.queues import State
 from emsgeo.solvers.deadline import Deadline

@@ -5,7 +5,7 @@ Where the walls are the limits themselves, one solve is enough.
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.congested.assigners import overloaded_stations
 from emsgeo.solvers.congested.instance import Instance, round_down
 from emsgeo.solvers.congested.queues import FREE, State

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 
 FREE = -1  # In place of an arc. As an index it finds the row of zeros that ends `usage`.
 

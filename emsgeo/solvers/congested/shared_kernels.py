@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from emsgeo.arrays import Floats
-from emsgeo.compile_watch import njit
+from emsgeo.core.arrays import Floats
+from emsgeo.core.compile_watch import njit
 from emsgeo.solvers.congested.queues import FREE, Queues, Scratch, State
 
 # Counting references to every array of a tuple would cost more than most of these kernels do.

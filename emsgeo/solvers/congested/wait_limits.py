@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.queueing import greatest_load
 
 ROUNDING = 1 + 1e-10  # A wait that equals its limit on paper is within it.

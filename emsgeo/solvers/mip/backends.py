@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError, SolverError, suggestion
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError, SolverError, suggestion
 from emsgeo.solvers.deadline import Deadline
 
 DEFAULT_SOLVER = "HiGHS"

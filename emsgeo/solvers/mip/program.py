@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.plan import OPTIMALITY_GAP
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.domain.plan import OPTIMALITY_GAP
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.mip.backends import DEFAULT_SOLVER, Answer, Matrices, Run, run_solver

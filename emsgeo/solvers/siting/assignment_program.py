@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.mip.program import Program, Setting

@@ -8,8 +8,8 @@ levels that make this small. Its steps decide only how tight the bound is, never
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.compile_watch import njit
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.compile_watch import njit
 
 
 @njit(cache=True, nogil=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emsgeo.arrays import Bools
+from emsgeo.core.arrays import Bools
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.siting.incumbent import Incumbent
 from emsgeo.solvers.siting.interchange import Interchange

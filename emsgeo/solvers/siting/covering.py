@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Ints
+from emsgeo.core.arrays import Bools, Ints
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Found

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from emsgeo.arrays import Floats
+from emsgeo.core.arrays import Floats
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.mip.program import Program

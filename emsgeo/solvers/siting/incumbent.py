@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.solvers.mip.program import TIGHT_GAP
 from emsgeo.solvers.rules import SiteRules
 from emsgeo.solvers.siting.pairs import RankedPairs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.rules import TOLERANCE, SiteRules
 from emsgeo.solvers.siting.pairs import RankedPairs

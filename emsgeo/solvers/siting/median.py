@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.mip.program import TIGHT_GAP

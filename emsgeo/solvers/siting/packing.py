@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.compile_watch import njit
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.compile_watch import njit
 from emsgeo.solvers.siting.pairs import RankedPairs, at_pairs
 
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.threads import in_blocks
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.threads import in_blocks
 from emsgeo.travel.times import TravelTimes
 
 _BLOCK_PAIRS = 1 << 20

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.rules import SiteRules
 from emsgeo.solvers.siting.interchange import Interchange

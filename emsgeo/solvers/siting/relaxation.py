@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.rules import TOLERANCE, SiteRules
 from emsgeo.solvers.siting.pairs import RankedPairs
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.siting.interchange import Interchange
 from emsgeo.solvers.siting.task import AssignedLayout, Task, better

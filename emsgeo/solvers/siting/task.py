@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.rules import TOLERANCE, DistrictFloor, SiteRules
 from emsgeo.solvers.siting.pairs import RankedPairs, at_pairs

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from emsgeo.arrays import Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.rules import TOLERANCE
 from emsgeo.solvers.vehicles.cover_rows import CoverRows

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.compile_watch import njit
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.compile_watch import njit
 
 
 class CoverArrays(NamedTuple):

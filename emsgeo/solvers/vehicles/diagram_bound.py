@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.rules import TOLERANCE
 from emsgeo.solvers.vehicles.cover_rows import CoverRows

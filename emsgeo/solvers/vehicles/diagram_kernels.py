@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.compile_watch import njit
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.compile_watch import njit
 
 _NO_PATH = -1e300
 

@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.plan import OPTIMALITY_GAP
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.domain.plan import OPTIMALITY_GAP
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.mip.program import Program

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.effort import Effort
 from emsgeo.solvers.found import Found
 from emsgeo.solvers.mip.program import Program, Setting

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emsgeo.arrays import Floats, Ints
+from emsgeo.core.arrays import Floats, Ints
 from emsgeo.solvers.mip.program import Program, Setting
 from emsgeo.solvers.rules import TOLERANCE, DistrictFloor, SiteRules
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from emsgeo.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.vehicle_search import Move, Rank, VehicleSearch
 from emsgeo.solvers.vehicles.placement import Placement

@@ -87,7 +87,7 @@ class WarmEngine:
         python = self._find_python(caller)
         self._folder = tempfile.mkdtemp(prefix="emsgeo-")
         self._last_words.clear()
-        arguments = ["-m", "emsgeo.study.dock.serving"]
+        arguments = ["-m", "emsgeo.app.dock.serving"]
         self._child = start_python(python, arguments, self._folder, subprocess.PIPE)
         self._lines = lines_of(self._child)
 

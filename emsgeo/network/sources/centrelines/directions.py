@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.core.arrays import Floats
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import Codes
 from emsgeo.readers.table import Table, folded, name_words
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import InputError, warn
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError, warn
 from emsgeo.network.geometry import owners
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import END_WORDS, Codes, column_pairs
 from emsgeo.readers.table import Table, folded
 from emsgeo.readers.used_columns import note_columns

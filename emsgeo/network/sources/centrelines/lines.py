@@ -11,13 +11,13 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from emsgeo import progress
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, warn
+from emsgeo.core import progress
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, warn
 from emsgeo.network.geometry import EARTH_RADIUS_KM, line_km, position_keys, starts_of
 from emsgeo.network.network import OSM_CREDIT, Doubt, Network
-from emsgeo.network.network_settings import JOIN_METRES, NetworkSettings
 from emsgeo.network.pieces import warn_of_pieces
+from emsgeo.network.settings import JOIN_METRES, NetworkSettings
 from emsgeo.network.sources.assembly import Lines, assemble, refuse_too_many_links
 from emsgeo.network.sources.centrelines import near_misses, overture
 from emsgeo.network.sources.centrelines.column_search import coded_columns

@@ -9,8 +9,8 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from emsgeo.arrays import Bools, Floats, Ints
-from emsgeo.errors import warn
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import warn
 from emsgeo.network.geometry import between, owners, starts_of
 from emsgeo.network.network import Doubt
 from emsgeo.network.sources.assembly import Lines

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Floats, Ints
-from emsgeo.errors import InputError, warn
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, warn
 from emsgeo.network.geometry import between, position_keys, starts_of, step_km, to_xyz
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.assembly import Lines
 from emsgeo.network.sources.centrelines.road_columns import apply_rules, report_closed
 from emsgeo.network.sources.speeds import CLASS_KMH, chosen_speeds, with_chosen_speeds

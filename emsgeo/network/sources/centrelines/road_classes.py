@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import Codes
 from emsgeo.network.sources.speeds import CLASS_KMH, UNKNOWN_CLASS
 from emsgeo.network.sources.tags import NEVER_CLASSES

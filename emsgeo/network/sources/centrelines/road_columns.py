@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import listed, warn
-from emsgeo.network.network_settings import NetworkSettings
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import listed, warn
+from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines import road_classes, speed_columns
 from emsgeo.network.sources.centrelines.column_search import Codes
 from emsgeo.network.sources.centrelines.directions import read_directions

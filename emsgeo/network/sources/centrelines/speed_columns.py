@@ -5,9 +5,9 @@ import re
 import numpy as np
 import shapely
 
-from emsgeo.arrays import Bools, Floats
-from emsgeo.errors import InputError, listed, warn
-from emsgeo.network.network_settings import FASTEST_KMH, SLOWEST_KMH, NetworkSettings
+from emsgeo.core.arrays import Bools, Floats
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.network.settings import FASTEST_KMH, SLOWEST_KMH, NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import SIDE_WORDS, Codes, column_pairs
 from emsgeo.network.sources.speeds import KMH_PER_MPH, parse_speed_limit
 from emsgeo.readers.numbers import read_numbers

@@ -1,0 +1,243 @@
+"""`emsgeo check`: read everything and report every problem at once, before any long work."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from emsgeo.core.errors import EmsgeoError, collect_warnings, listed
+from emsgeo.core.files.publishing import publishing
+from emsgeo.domain.problem import Problem
+from emsgeo.logs.call_log import read_call_log
+from emsgeo.models.bases.siting import SitingModel
+from emsgeo.network import Network
+from emsgeo.output.gis.geofiles import write_layer
+from emsgeo.places.on_roads import find_problem_points
+from emsgeo.places.places import Demand, Places, Sites
+from emsgeo.places.sites import read_sites
+from emsgeo.readers.used_columns import collect_columns, column_lines
+from emsgeo.study.build import stranded_zones
+from emsgeo.study.pipeline.workspace import FULL_MATRIX_PAIRS, Workspace
+from emsgeo.study.record import RESULT_FORMAT, input_files, write_json
+from emsgeo.study.settings.document import read_document, with_overrides
+from emsgeo.study.settings.reading import names_roads, parse_study
+
+_POINT_FIELDS = ["kind", "id", "severity", "reason", "snap_m", "lon", "lat"]
+_HEAVY_USE = 0.7
+
+T = TypeVar("T")
+
+
+@dataclass
+class Checkup:
+    """What was read, and what is wrong with it."""
+
+    facts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    points: list[dict[str, Any]] = field(default_factory=list)
+
+    def attempt(self, work: Callable[[], T]) -> T | None:
+        try:
+            return work()
+        except EmsgeoError as error:
+            if str(error) not in self.errors:
+                self.errors.append(str(error))
+            return None
+
+    def mark(self, zones: Demand, rows: np.ndarray, reason: str) -> None:
+        if zones.lonlat is None:
+            return
+        for row in rows:
+            values = ["zone", zones.ids[row], "warning", reason, np.nan, *zones.lonlat[row]]
+            self.points.append(dict(zip(_POINT_FIELDS, values, strict=True)))
+
+    def text(self) -> str:
+        lines = [*self.facts, *(f"warning: {w}" for w in self.warnings)]
+        lines += [f"error: {error}" for error in self.errors]
+        verdict = f"errors: {len(self.errors)}, warnings: {len(self.warnings)}"
+        return "\n".join([*lines, verdict if self.errors or self.warnings else "No problem found."])
+
+
+def check_study(path: Path, out: Path | None, overrides: Mapping[str, Any]) -> Checkup:
+    """Check a study. Problem points go to `out`, or else to `check/` beside the study."""
+    checkup = Checkup()
+    with collect_warnings() as warnings, collect_columns() as columns:
+        document = with_overrides(read_document(path.absolute()), overrides)
+        study, faults = parse_study(document, path.absolute())
+        checkup.errors += [f"{path.name}: {fault}" for _, fault in faults]
+        faulty = {section for section, _ in faults}
+        plain = Workspace(study, study, None)
+        space = plain if faults else checkup.attempt(lambda: Workspace.open(study)) or plain
+        roads = None if "network" in faulty else checkup.attempt(lambda: space.roads)
+        _check_inputs(checkup, space, roads, faulty)
+    checkup.facts += column_lines(columns)
+    checkup.warnings = warnings + checkup.warnings
+    doubts = pd.DataFrame(roads.doubts if roads else [])
+    if out is not None or checkup.points or len(doubts):
+        folder = out or path.parent / "check"
+        with publishing(folder, inputs=input_files(study, "check")) as staging:
+            write_layer(_points_layer(checkup), staging / "problems.gpkg", layer="problems")
+            if len(doubts):
+                points = gpd.points_from_xy(doubts.lon, doubts.lat, crs=4326)
+                write_layer(gpd.GeoDataFrame(doubts, geometry=points), staging / "junctions.gpkg")
+            write_json({"format": RESULT_FORMAT, **asdict(checkup)}, staging / "check.json")
+        checkup.facts.append(f"{len(checkup.points):,} problem points: {folder / 'problems.gpkg'}")
+        if len(doubts):
+            checkup.facts.append(f"{len(doubts):,} doubtful junctions: {folder / 'junctions.gpkg'}")
+    return checkup
+
+
+def _check_inputs(
+    checkup: Checkup, space: Workspace, roads: Network | None, faulty: set[str]
+) -> None:
+    study = space.study
+    if roads:
+        checkup.facts.append(roads.summary())
+    elif names_roads(study) or "network" in faulty:
+        space = space.without_roads()  # The layers can still be checked by themselves.
+    elif not study.travel.matrix and "travel" not in faulty:
+        checkup.errors.append("The study has neither roads under [network] nor travel.matrix.")
+
+    zones = sites = None
+    if "demand" not in faulty and (roads or study.demand.source or study.travel.matrix):
+        zones = checkup.attempt(lambda: space.zones)
+    as_read = study.sites.source and not study.sites.candidates
+    if not {"sites", "today"} & faulty and (as_read or (zones and (roads or study.travel.matrix))):
+        sites = checkup.attempt(lambda: space.sites)
+    for kind, places in (("zone", zones), ("site", sites)):
+        if places:
+            checkup.facts.append(_describe(kind, places))
+            if roads:
+                _check_snapping(checkup, space, roads, kind, places)
+    _check_other_files(checkup, space)
+
+    if zones and sites and "service" not in faulty:
+        _check_load(checkup, space, zones, sites)
+    placed = (roads or study.travel.matrix) and not any(
+        point["severity"] == "error" for point in checkup.points
+    )
+    if not (zones and sites and placed):
+        return
+    if roads and len(zones) * len(sites) > FULL_MATRIX_PAIRS:
+        checkup.attempt(lambda: _check_pieces(checkup, space, zones))
+    elif problem := checkup.attempt(space.problem):
+        _check_reach(checkup, problem, zones)
+        model = study.model
+        if (
+            isinstance(model, SitingModel)
+            and "model" not in faulty
+            and not study.stations_left_open
+        ):
+            checkup.attempt(lambda: (model.site_rules(problem), model.floor(problem)))
+
+
+def _describe(kind: str, places: Places) -> str:
+    if places.geometry is None:
+        where = "no coordinates"
+    else:
+        where = places.geometry.crs.name + (" (assumed)" if places.crs_assumed else "")
+    text = f"{places.label}: {len(places):,} {kind}s, {where}"
+    if isinstance(places, Demand):
+        total = places.weight.sum()
+        return f"{text}, total weight {total:{',.0f' if total >= 1000 else '.4g'}}"
+    assert isinstance(places, Sites)  # nosec B101
+    return f"{text}, {places.required.sum()} required"
+
+
+def _check_snapping(
+    checkup: Checkup, space: Workspace, roads: Network, kind: str, places: Places
+) -> None:
+    if snapped := checkup.attempt(lambda: space.snapped(f"{kind}s")):
+        checkup.facts.append(
+            f"{places.label}: {np.median(snapped.metres):,.0f} m from a road at the median, "
+            f"{snapped.metres.max():,.0f} m at most"
+        )
+    limit = (space.study.demand if kind == "zone" else space.study.sites).max_snap_metres
+    for point in find_problem_points(places, roads, max_snap_metres=limit):
+        values = [kind, point.id, point.severity, point.reason, point.metres, point.lon, point.lat]
+        checkup.points.append(dict(zip(_POINT_FIELDS, values, strict=True)))
+
+
+def _check_other_files(checkup: Checkup, space: Workspace) -> None:
+    study = space.study
+    if (hospitals := study.simulation.hospitals) and checkup.attempt(lambda: read_sites(hospitals)):
+        checkup.facts.append(f"{Path(hospitals).name}: hospitals read")
+    for source in dict.fromkeys(filter(None, [study.calibration.source, study.simulation.replay])):
+        settings = study.calibration.changed(source=source)
+        if log := checkup.attempt(partial(read_call_log, settings)):
+            calls = len(log.arrival_minutes)
+            checkup.facts.append(f"{Path(source).name}: {calls:,} calls in {log.hours:,.0f} hours")
+    if study.travel.demand_matrix and not Path(study.travel.demand_matrix).exists():
+        checkup.errors.append(f"travel.demand_matrix: there is no {study.travel.demand_matrix}.")
+
+
+def _check_load(checkup: Checkup, space: Workspace, zones: Demand, sites: Sites) -> None:
+    study, rate = space.study, zones.calls_per_hour
+    if rate is None:
+        checkup.warnings.append(
+            "[demand] has no calls_per_hour, which the simulation and the models that size a "
+            "fleet need."
+        )
+        return
+    jobs = [(c.share, c.service(study.service)) for c in study.classes] or [(1, study.service)]
+    busy = sum(share * (job.scene_minutes or job.busy_minutes) for share, job in jobs)
+    if zones.calls.busy_minutes is not None and not any(job.scene_minutes for _, job in jobs):
+        calls = zones.weight if zones.calls.count is None else zones.calls.count
+        busy = float(np.average(np.nan_to_num(zones.calls.busy_minutes, nan=busy), weights=calls))
+    load = rate * busy / 60
+    checkup.facts.append(f"load: {rate:.4g} calls an hour keep at least {load:.2f} vehicles busy")
+    planned = getattr(study.model, "vehicles", None)
+    stations = None if study.stations_left_open else getattr(study.model, "stations", None)
+    cap = getattr(study.model, "max_vehicles_per_station", None)
+    if sites.max_vehicles is not None or getattr(study.model, "max_vehicles_by_site", None):
+        cap = None  # Some sites may hold more.
+    fleets = {
+        "Today's fleet": sites.today.counts.sum() if sites.today else None,
+        "model.vehicles": sum(planned.values()) if isinstance(planned, dict) else planned,
+        "The most that the cap per station allows": stations * cap if stations and cap else None,
+    }
+    for name, vehicles in fleets.items():
+        if vehicles:
+            use = f"{name}, {vehicles} vehicles, would be busy {load / vehicles:.0%} of the time"
+            if load / vehicles >= _HEAVY_USE:
+                verdict = "it is overloaded" if load >= vehicles else "many calls will wait"
+                checkup.warnings.append(f"{use}: {verdict}. Check the call rate and busy time.")
+            else:
+                checkup.facts.append(f"load: {use[0].lower()}{use[1:]}")
+
+
+def _check_pieces(checkup: Checkup, space: Workspace, zones: Demand) -> None:
+    """Where routing would be long work, the pieces of the network tell who is cut off."""
+    cut_off = np.flatnonzero(~np.isin(space.snapped("zones").piece, space.snapped("sites").piece))
+    checkup.mark(zones, cut_off, "no site can reach it")
+    if len(cut_off):
+        names = listed(zones.ids[row] for row in cut_off)
+        checkup.warnings.append(f"No site reaches these zones: {names}. Add a site near them.")
+
+
+def _check_reach(checkup: Checkup, problem: Problem, zones: Demand) -> None:
+    stranded = stranded_zones(problem)
+    checkup.mark(zones, stranded, "no site can reach it")
+    in_reach = np.zeros(problem.zone_count, bool)
+    in_reach[problem.times.zone[problem.in_reach()]] = True
+    standard = f"{problem.service.standard_minutes:g} minutes"
+    far = np.setdiff1d(np.flatnonzero(~in_reach), stranded)
+    checkup.mark(zones, far, f"no site is within {standard}")
+    checkup.facts.append(
+        f"reach: {problem.share[in_reach].sum():.1%} of the demand is within {standard} of some "
+        f"site; {len(far):,} zones are further, and {len(stranded):,} cannot be reached"
+    )
+
+
+def _points_layer(checkup: Checkup) -> gpd.GeoDataFrame:
+    rows = pd.DataFrame(checkup.points, columns=_POINT_FIELDS)
+    rows = rows.astype(
+        dict.fromkeys(_POINT_FIELDS[:4], str) | dict.fromkeys(_POINT_FIELDS[4:], float)
+    )
+    return gpd.GeoDataFrame(rows, geometry=gpd.points_from_xy(rows.lon, rows.lat), crs=4326)

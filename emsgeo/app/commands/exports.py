@@ -1,0 +1,57 @@
+"""The commands that write one file: the matrix, the roads, the zones or the sites."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from emsgeo.core.errors import InputError
+from emsgeo.core.files.publishing import prepare_folder, publishing, refuse_overwriting
+from emsgeo.output.gis.geofiles import write_layer
+from emsgeo.output.gis.result_layers import places_layer
+from emsgeo.output.gis.shared_geopackage import layers_in, put_layer
+from emsgeo.output.gis.spreadsheets import write_matrix
+from emsgeo.places.confidential import masked
+from emsgeo.readers.used_columns import collect_columns, column_lines
+from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.record import input_files
+from emsgeo.study.settings.reading import read_study
+from emsgeo.study.settings.unused import unused_lines, unused_settings
+
+
+def export(path: Path, out: Path, what: str, overrides: Mapping[str, Any]) -> str:
+    """Write "matrix", "roads", "zones" or "sites" to `out`, and say what was written."""
+    study = read_study(path, overrides)
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out a file's name.")
+    inputs = input_files(study, what)
+    refuse_overwriting([out], inputs)
+    shared = bool(layers_in(out))
+    if shared and what == "matrix":
+        raise InputError(f"{out} is a GeoPackage, and the matrix is CSV. End --out in .csv.")
+    prepare_folder(out.parent, [] if shared else [out.name])
+    space = Workspace.open(study)
+    with collect_columns() as columns:
+        done = _write(space, what, out, inputs, shared=shared)
+    unused = unused_lines(space, what, unused_settings(space, what))
+    return "\n".join([done, *column_lines(columns), *unused])
+
+
+def _write(space: Workspace, what: str, out: Path, inputs: list[Path], *, shared: bool) -> str:
+    if what == "matrix":
+        problem = space.problem()
+        with publishing(out.parent, inputs=inputs) as folder:
+            write_matrix(problem, folder / out.name)
+        return f"{len(problem.times.minutes):,} reachable pairs written to {out}"
+    if what == "roads":
+        layer = space.need_roads("This").links()
+    elif what == "zones":
+        zones = masked(space.zones)
+        layer = places_layer(zones.parent if zones.confidential and zones.parent else zones)
+    else:
+        layer = places_layer(space.sites)
+    if shared:
+        put_layer(layer, out, what)
+    else:
+        with publishing(out.parent, inputs=inputs) as folder:
+            write_layer(layer, folder / out.name, layer=what)
+    return f"{len(layer):,} {'road links' if what == 'roads' else what} written to {out}"

@@ -1,0 +1,114 @@
+"""Running a study: the work, then all of its files at once."""
+
+import os
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from emsgeo.app.outcome import Outcome
+from emsgeo.core import progress
+from emsgeo.core.errors import InputError, collect_warnings, suggestion, warn
+from emsgeo.core.files.publishing import (
+    SUMMARY,
+    files_in,
+    prepare_folder,
+    publishing,
+    refuse_overwriting,
+)
+from emsgeo.domain.provenance import error_sentence
+from emsgeo.readers.used_columns import collect_columns, column_lines
+from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.record import RESULT_FORMAT, input_files, plain, provenance, write_json
+from emsgeo.study.settings.reading import read_study
+from emsgeo.study.settings.unused import unused_lines, unused_settings
+
+# Each command is the function of that name in this module of the package.
+COMMANDS = {
+    "run": "planning",
+    "evaluate": "planning",
+    "montecarlo": "planning",
+    "fleet": "planning",
+    "roster": "duty_planning",
+    "posts": "duty_planning",
+    "calibrate": "calibrating",
+    "backtest": "calibrating",
+    "audit": "calibrating",
+    "sweep": "sweep",
+    "compare": "compare",
+    "alternatives": "questions",
+    "closures": "questions",
+}
+_STAGES = ("network", "travel", "solve", "output")
+
+
+def run_study(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    command: str = "run",
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Do what `emsgeo COMMAND STUDY --out OUT` does.
+
+    Args:
+        study: The study file.
+        out: The folder for the results. Other files that are in the way are kept in its emsgeo-
+            kept/.
+        command: Any command that writes a folder of results, such as "evaluate" or "sweep".
+        overrides: Settings that replace the file's, as in `{"model.stations": 9}`; None removes
+            one.
+
+    Returns:
+        The content of summary.json.
+    """
+    return execute(Path(study), Path(out), command, overrides or {})[0]
+
+
+def execute(
+    path: Path, out: Path, command: str, overrides: Mapping[str, Any]
+) -> tuple[dict[str, Any], str]:
+    """The summary, and a few lines for the terminal."""
+    if command not in COMMANDS:
+        raise InputError(f'There is no command "{command}". {suggestion(command, COMMANDS)}')
+    with collect_warnings() as warnings, collect_columns() as columns:
+        study = read_study(path, overrides)
+        inputs = input_files(study, command)
+        prepare_folder(out)
+        refuse_overwriting((out / name for name in (SUMMARY, "result.gpkg")), inputs)
+        # A new calibration starts from the defaults, not from the one that it may replace.
+        learns = COMMANDS[command] == "calibrating"
+        space = Workspace(study, study, None) if learns else Workspace.open(study)
+        work = getattr(import_module(f"emsgeo.app.commands.{COMMANDS[command]}"), command)
+        outcome: Outcome = work(space)
+        unused = unused_settings(space, command)
+        taken, standard = space.provenance, space.study.service.standard_minutes
+        guesses, doubts = ({}, []) if learns else (space.guesses, space.doubts)
+        with publishing(out, inputs=inputs) as folder:
+            with space.timing("output"), progress.stage("Writing results"):
+                outcome.write(folder, tuple(warnings))
+            seconds = dict.fromkeys(_STAGES, 0.0) | space.seconds
+            summary = {
+                "format": RESULT_FORMAT,
+                "command": command,
+                **outcome.record,
+                "warnings": warnings,
+                "guessed": guesses,
+                "unused_settings": unused,
+                "columns": columns,
+                **({"from_calibration": taken.to_dict(standard)} if taken else {}),
+                "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
+                "files": files_in(folder),
+                **provenance(space.study, outcome.model_settings),
+            }
+            write_json(summary, folder / SUMMARY)
+    for message in warnings:
+        warn(message)
+    remarks = [*doubts, *column_lines(columns), *unused_lines(space, command, unused)]
+    if taken:
+        remarks = [
+            error_sentence(taken, standard),
+            f"from the calibration: {'; '.join(taken.lines())}",
+            *remarks,
+        ]
+    return plain(summary), "\n\n".join(filter(None, [outcome.text, "\n".join(remarks)]))

@@ -1,0 +1,1 @@
+"""What every part uses: errors, notices, progress, settings, workers, files and limits."""

@@ -1,0 +1,1 @@
+"""How well a deployment does: by simulation, by estimate, and at best."""

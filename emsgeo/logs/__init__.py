@@ -1,0 +1,1 @@
+"""Reading a CAD log into one table of responses, and auditing it."""

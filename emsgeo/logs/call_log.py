@@ -1,0 +1,415 @@
+"""A dispatch export as calls and journeys, with a count of every row that was left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from emsgeo.core import progress
+from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.logs.columns import (
+    DIGEST,
+    EVENTS,
+    TRANSPORT_EVENTS,
+    LogColumns,
+    comparable,
+    open_log,
+    rows_with,
+)
+from emsgeo.logs.periods import number_periods
+from emsgeo.logs.settings import CalibrationSettings
+from emsgeo.logs.times import A_MONDAY, MINUTE, judge_call_rate, read_event_times
+from emsgeo.readers.coordinates import locate
+from emsgeo.readers.repeats import number_calls, warn_of_uncounted_repeats
+from emsgeo.readers.table import Source, Table
+from emsgeo.readers.used_columns import note_columns
+
+_MINUTES_IN_WEEK = 7 * 24 * 60
+
+# How many rows were left out, by what they were left out of and why.
+RowCounts = dict[tuple[str, str], int]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Runs:
+    """Journeys to a call from a known origin."""
+
+    origin: np.ndarray  # the site's id, as the log writes it
+    lonlat: Floats
+    minutes: Floats
+    day: np.ndarray  # datetime64[D]
+    call_class: np.ndarray  # "" where it is unknown
+    rest_minutes: Floats  # since the unit's last job ended; NaN where that is unknown
+    stay_minutes: Floats  # until it left the scene, likewise
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CallLog:
+    """One entry for each call, in the order of arrival. NaN marks what the log does not tell."""
+
+    label: str
+    settings: CalibrationSettings
+    columns: dict[str, str]
+    rows: int
+    dropped: RowCounts
+    received: np.ndarray  # datetime64, by the local clock
+    arrival_minutes: Floats  # from the first call
+    periods: np.ndarray  # n × 2 datetime64, by the local clock: the stretches that it covers
+    hours: float  # their length
+    lonlat: Floats
+    call_class: np.ndarray | None  # names; "" where a call has none
+    delay_minutes: Floats  # until the first vehicle set off
+    busy_minutes: Floats  # of all its vehicles together
+    vehicles: Ints
+    runs: Runs | None
+    district: np.ndarray | None  # names; "" where a call has none
+    first_due: np.ndarray | None  # the station's id, likewise
+    zone: np.ndarray | None  # the zone's id, likewise
+    # A row for each vehicle sent. "call" is the call's position, or -1 for work of the same
+    # units that `keep` leaves out. "unit" and "station" are "" where unknown. Every event has a
+    # column of minutes from the first call. "sound" is False if one is unreadable or backwards.
+    jobs: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.received)
+
+    def __repr__(self) -> str:
+        return f"<CallLog: {len(self):,} calls from {self.label}>"
+
+    @property
+    def start_minute_of_week(self) -> float:
+        """When the first call came, counted from Monday 00:00."""
+        return float(minute_of_week(self.received[0]))
+
+
+def minute_of_week(moments: np.ndarray) -> Floats:
+    return (moments - A_MONDAY) / MINUTE % _MINUTES_IN_WEEK
+
+
+def read_call_log(
+    source: Source | CalibrationSettings, settings: CalibrationSettings | None = None
+) -> CallLog:
+    """Read a dispatch system's call log.
+
+    Args:
+        source: A file's path, a DataFrame, or settings that name a `source`.
+        settings: The log's columns and filters; by default they are found unaided.
+
+    Returns:
+        The calls, with their times in minutes and the counts of rows left out.
+    """
+    if isinstance(source, CalibrationSettings):
+        if source.source is None:
+            raise InputError("There is no call log. Set source under [calibration].")
+        return read_call_log(source.source, source)
+    settings = settings or CalibrationSettings()
+    table, columns = open_log(source, settings)
+    with progress.stage("Sorting the log into calls"):
+        reading = _Reading(table, columns, settings)
+        del table  # The text of the times takes most of the memory, and is done with.
+        pa.default_memory_pool().release_unused()
+        return reading.log()
+
+
+class _Reading:
+    """The rows of one export, on their way to becoming calls."""
+
+    def __init__(self, table: Table, columns: LogColumns, settings: CalibrationSettings) -> None:
+        self.settings, self.columns = settings, columns.by_role()
+        self.dropped: RowCounts = {}
+        self.lonlat = _positions(table, settings)
+        times = read_event_times(table, columns, settings)
+        self.steps, self.start, self.local = times.steps, times.start, times.local
+        self.shared_start = times.shared_start
+        self.unreadable, self.astray = times.unreadable, times.astray
+        self.minutes = self.steps[[event for event in EVENTS if event in self.steps]]
+        filters = map(table.column, [*(settings.keep or {}), *(settings.travel_keep or {})])
+        self.table = table.only([*columns.others.values(), *filters, DIGEST])
+
+    def log(self) -> CallLog:
+        settings = self.settings
+        usable = self._keep(np.isfinite(self.start), "everything", "no readable time of call")
+        if not usable.any():
+            column = self.columns[self.minutes.columns[0]]
+            raise InputError(
+                f'{self.table.label}: "{column}" holds no dates with times. Set received under '
+                "[calibration] to the column that does."
+            )
+        period = np.full(len(usable), -1)
+        period[usable] = number_periods(self.start[usable])
+        usable = self._keep(period >= 0, "everything", "a date far from all others", usable)
+        call = self._number_calls()
+        usable = self._keep(~self._repeats(call), "everything", "a repeat of another row", usable)
+        sound = self._keep(~self.unreadable, "durations", "a time that cannot be read", usable)
+        backwards = (self.minutes < self.minutes.cummax(axis=1)).any(axis=1).to_numpy()
+        reason = "times out of order, such as arrival before dispatch"
+        sound = self._keep(~backwards, "durations", reason, sound)
+        if astray := int(self.astray.sum()):
+            warn(
+                f'{self.table.label}: in {astray:,} of the rows "{self.columns["received"]}" is '
+                "over 12 hours from the other times. They count from the next, and give no delay."
+            )
+
+        wanted = rows_with(self.table, settings.keep, "keep")
+        kept = self._keep(wanted, "calls", "not among the values in keep", usable)
+        if not kept.any():
+            raise InputError(f"{self.table.label}: no row has all the values in keep. Loosen it.")
+        lonlat, classes = self.lonlat, self._classes(kept)
+        rows = pd.DataFrame(
+            {
+                "call": call,
+                "start": self.start,
+                "received": self.local,
+                "lon": lonlat[:, 0],
+                "lat": lonlat[:, 1],
+                "call_class": classes,
+                "delay": self._delays(kept & sound),
+                "busy": self._busy_times(kept & sound),
+                "district": self._names("district"),
+                "first_due": self._names("first_due"),
+                "zone": self._names("zone"),
+            }
+        )
+        calls = _one_row_a_call(rows[kept])
+        periods, hours = self._periods(period, call, usable)
+        judge_call_rate(self.table.label, self.columns[self.minutes.columns[0]], len(calls), hours)
+        if settings.travel_keep is not None:
+            wanted = rows_with(self.table, settings.travel_keep, "travel_keep")
+        runs = self._runs(sound & wanted, lonlat, classes)
+        self._report_faults()
+        return CallLog(
+            label=self.table.label,
+            settings=settings,
+            columns=self.columns,
+            rows=len(self.table),
+            dropped=self.dropped,
+            received=calls["received"].to_numpy(),
+            arrival_minutes=(calls["start"] - calls["start"].min()).to_numpy(),
+            periods=periods,
+            hours=hours,
+            lonlat=calls[["lon", "lat"]].to_numpy(),
+            call_class=self._of_calls(calls["call_class"], "priority"),
+            delay_minutes=calls["delay"].to_numpy(),
+            busy_minutes=calls["busy"].to_numpy(),
+            vehicles=calls["vehicles"].to_numpy(),
+            runs=runs,
+            district=self._of_calls(calls["district"], "district"),
+            first_due=self._of_calls(calls["first_due"], "first_due"),
+            zone=self._of_calls(calls["zone"], "zone"),
+            jobs=self._jobs(calls, call, usable, kept, sound),
+        )
+
+    def _names(self, role: str) -> pd.Series | None:
+        return self._text(role).replace("", None) if role in self.columns else None
+
+    def _of_calls(self, names: pd.Series, role: str) -> np.ndarray | None:
+        return names.fillna("").to_numpy(str) if role in self.columns else None
+
+    def _origins(self) -> pd.Series | None:
+        """The site from which each row's vehicle set off, or "" for none."""
+        pattern = self.settings.origin_pattern
+        if "origin" not in self.columns and not pattern:
+            return None
+        origin = self._text("origin" if "origin" in self.columns else "unit")
+        if not pattern:
+            return origin
+        codes, names = pd.factorize(origin)
+        ids = pd.Series(names, dtype=object).str.extract(pattern).iloc[:, 0].fillna("")
+        return pd.Series(ids.to_numpy()[codes], dtype="str")
+
+    def _jobs(
+        self, calls: pd.DataFrame, call: Ints, usable: Bools, kept: Bools, sound: Bools
+    ) -> pd.DataFrame:
+        jobs = (self.steps - calls["start"].min()).reindex(columns=[*EVENTS, *TRANSPORT_EVENTS])
+        station = None if self.settings.station else self._origins()
+        if station is None and "station" in self.columns:
+            station = self._text("station")
+        jobs = jobs.assign(
+            call=np.where(kept, calls.index.get_indexer(pd.Index(call)), -1),
+            unit=self._text("unit") if "unit" in self.columns else "",
+            station="" if station is None else station,
+            sound=sound,
+        )
+        ours = jobs["unit"].isin(set(jobs["unit"][kept].unique()) - {""}).to_numpy()
+        order = ["call", "dispatched", "on_scene", "available"]
+        return jobs[kept | (usable & ours)].sort_values(order, ignore_index=True)
+
+    def _keep(self, good: Bools, purpose: str, reason: str, among: Bools | None = None) -> Bools:
+        """The good rows among those given. The others are counted under `reason`."""
+        among = np.ones(len(good), dtype=bool) if among is None else among
+        if count := int((among & ~good).sum()):
+            self.dropped[purpose, reason] = count
+        return among & good
+
+    def _text(self, role: str) -> pd.Series:
+        return self.table.text(self.columns[role])
+
+    def _number_calls(self) -> Ints:
+        if "call_id" in self.columns:
+            return number_calls(self.table, self.columns["call_id"], self.lonlat, self.shared_start)
+        label, keys = self.table.label, (self.start, *self.lonlat.T)
+        unsaid = self.settings.call_id is None
+        if (
+            unsaid
+            and not warn_of_uncounted_repeats(label, keys, "calibration")
+            and "unit" in self.columns
+        ):
+            warn(
+                f"{label} has no column of call numbers, so every row counts as a call. If a "
+                "call can have several rows, set call_id under [calibration]."
+            )
+        return np.arange(len(self.table))
+
+    def _repeats(self, call: Ints) -> Bools:
+        if "call_id" not in self.columns:
+            return np.zeros(len(call), bool)
+        unit = self._text("unit") if "unit" in self.columns else self.table.frame[DIGEST]
+        repeats = (
+            pd.DataFrame({"call": call, "unit": unit}).duplicated(keep=False).to_numpy(copy=True)
+        )
+        repeats[repeats] = self.minutes.assign(call=call, unit=unit)[repeats].duplicated()
+        return repeats
+
+    def _classes(self, rows: Bools) -> pd.Series | None:
+        if "priority" not in self.columns:
+            return None
+        codes, distinct = pd.factorize(self._text("priority"))
+        names = pd.Series(distinct).str.normalize("NFC")
+        # "Red" and "RED" are one class, under the commoner spelling.
+        counts = pd.Series(np.bincount(codes)).groupby(names).sum()
+        spellings = counts.sort_values(kind="stable").index.to_series()
+        names = comparable(names).map(dict(zip(comparable(spellings), spellings, strict=True)))
+        names = names.take(codes).reset_index(drop=True)
+        if self.settings.classes:
+            names = pd.Series("", index=names.index)
+            for name, values in self.settings.classes.items():
+                members = rows_with(self.table, {self.columns["priority"]: values}, "classes")
+                if (names[members] != "").any():
+                    raise InputError(f'classes gives a priority of "{name}" to two classes.')
+                names[members] = name
+        self._keep((names != "").to_numpy(), "class shares", "no class", rows)
+        return names.where(names != "")
+
+    @property
+    def _setting_off(self) -> str:
+        return "en_route" if "en_route" in self.columns else "dispatched"
+
+    def _between(self, first: str, last: str, purpose: str, rows: Bools) -> Floats:
+        """Minutes between two events; NaN outside these rows and where a time is missing."""
+        if first == last or not {first, last} <= self.columns.keys():
+            return np.full(len(rows), np.nan)
+        minutes = (self.minutes[last] - self.minutes[first]).to_numpy().round(6)
+        reason = f'"{self.columns[first]}" or "{self.columns[last]}" is empty'
+        return np.where(self._keep(np.isfinite(minutes), purpose, reason, rows), minutes, np.nan)
+
+    def _delays(self, rows: Bools) -> Floats:
+        first = self.settings.clock_starts
+        if first not in self.columns:
+            first = self.minutes.columns[0]
+            warn(f'{self.table.label}: the delay is counted from "{self.columns[first]}".')
+        return self._between(first, self._setting_off, "delay", rows)
+
+    def _busy_times(self, rows: Bools) -> Floats:
+        first = next(e for e in ("dispatched", "en_route", "received") if e in self.columns)
+        minutes = self._between(first, "available", "busy time", rows)
+        most = self.settings.max_busy_minutes
+        closed = self._keep(~(minutes > most), "busy time", f"over {most:g} minutes")
+        return np.where(closed, minutes, np.nan)
+
+    def _periods(self, period: Ints, call: Ints, rows: Bools) -> tuple[np.ndarray, float]:
+        table = pd.DataFrame({"start": self.start, "local": self.local, "period": period})
+        stretches = table[rows].groupby(call[rows]).min().groupby("period")
+        first, last = stretches.min(), stretches.max()
+        minutes = float((last["start"] - first["start"]).sum())
+        if minutes <= 0:
+            raise InputError(
+                f"{self.table.label}: all its calls came at the same time, so it gives no call "
+                "rate. Set received under [calibration] to a column of dates with times."
+            )
+        if len(first) > 1:
+            resumed = listed(f"{moment:%Y-%m-%d}" for moment in first["local"].iloc[1:])
+            warn(
+                f"{self.table.label} has a long break before {resumed}. The call rate counts "
+                "only the time outside the breaks."
+            )
+        # n calls span n - 1 gaps, so each stretch was watched for one gap more than it spans.
+        mean_gap = minutes / (stretches.size() - 1).sum()
+        periods = np.column_stack([first["local"].to_numpy(), last["local"].to_numpy()])
+        return periods, float(minutes + len(first) * mean_gap) / 60
+
+    def _runs(self, rows: Bools, lonlat: Floats, classes: pd.Series | None) -> Runs | None:
+        timed = {self._setting_off, "on_scene"} <= self.columns.keys()
+        if (origin := self._origins()) is None:
+            if "station" not in self.columns or not timed:
+                return None
+            origin = self._text("station")
+        if not timed:
+            raise InputError(
+                f"{self.table.label}: fitting drive times needs the times of setting off and of "
+                "arrival. Set en_route and on_scene under [calibration]."
+            )
+        if self._setting_off == "dispatched":
+            warn(
+                f"{self.table.label} has no time of setting off, so its journeys count from "
+                "dispatch and include turnout. Set en_route if there is such a column."
+            )
+        rows = self._keep((origin != "").to_numpy(), "travel", "no known origin", rows)
+        rows = self._keep(np.isfinite(lonlat[:, 0]), "travel", "no position", rows)
+        minutes = self._between(self._setting_off, "on_scene", "travel", rows)
+        most = self.settings.max_busy_minutes
+        rows = self._keep(minutes <= most, "travel", f"over {most:g} minutes", np.isfinite(minutes))
+        steps = self.steps.reindex(columns=[*EVENTS, *TRANSPORT_EVENTS])
+        off = steps[self._setting_off]
+        unit = self._text("unit").replace("", None) if "unit" in self.columns else off * np.nan
+        freed = steps["available"][off.sort_values().index].groupby(unit).shift().sort_index()
+        stay = steps["left_scene"].fillna(steps["available"]) - steps["on_scene"]
+        return Runs(
+            origin=origin[rows].to_numpy(str),
+            lonlat=lonlat[rows],
+            minutes=minutes[rows],
+            day=self.local[rows].astype("datetime64[D]"),
+            call_class=(origin.str[:0] if classes is None else classes.fillna(""))[rows].to_numpy(
+                str
+            ),
+            rest_minutes=(off - freed)[rows].to_numpy(),
+            stay_minutes=stay[rows].to_numpy().round(6),
+        )
+
+    def _report_faults(self) -> None:
+        for (purpose, reason), count in self.dropped.items():
+            if purpose in ("everything", "durations"):
+                rows = "1 row is" if count == 1 else f"{count:,} rows are"
+                warn(f"{self.table.label}: {rows} left out of {purpose}: {reason}.")
+
+
+def _positions(table: Table, settings: CalibrationSettings) -> Floats:
+    located = locate(table, x=settings.x, y=settings.y, crs=settings.crs, is_log=True)
+    if located is None:
+        return np.full((len(table), 2), np.nan)
+    note_columns(table.label, located.keys())
+    lonlat = located.lonlat()
+    # Exports write 0, 0 for an address that could not be found.
+    unknown = np.isnan(lonlat.sum(axis=1)) | (np.abs(lonlat).max(axis=1) < 1e-6)
+    return np.where(unknown[:, None], np.nan, lonlat)
+
+
+def _one_row_a_call(rows: pd.DataFrame) -> pd.DataFrame:
+    # Sorting by every column makes the result the same for any order of the rows.
+    order = ["start", "delay", "busy", "lon", "lat", "call_class"]
+    names = ["call_class", "district", "first_due", "zone"]
+    rows = rows.astype(dict.fromkeys(names, "category"))  # Codes sort far faster than text.
+    by_call = rows.iloc[_sorted(rows, order)].groupby("call", sort=False)
+    calls = by_call[["start", "received", "lon", "lat", *names]].first()
+    calls = calls.astype(dict.fromkeys(names, object))
+    calls["delay"] = by_call["delay"].min()
+    calls["busy"] = by_call["busy"].sum(skipna=False)
+    calls["vehicles"] = by_call.size()
+    return calls
+
+
+def _sorted(rows: pd.DataFrame, order: list[str]) -> Ints:
+    """As `sort_values`, with empty cells last, but without ranking each column first."""
+    keys = [rows[name] for name in reversed(order)]
+    return np.lexsort([k.cat.codes.astype(np.uint32) if k.dtype == "category" else k for k in keys])

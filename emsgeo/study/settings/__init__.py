@@ -1,0 +1,1 @@
+"""From a study file, its calibration and its flags to one value for each setting."""

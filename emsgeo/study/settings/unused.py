@@ -1,0 +1,108 @@
+"""Which of a study's settings played no part in a command, and why.
+
+A key that is meant for another command is only listed. One that the command would use, but for
+the other settings, also gives a warning. tests/study/test_every_key.py checks both.
+"""
+
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from itertools import groupby
+
+from emsgeo.core.errors import listed, warn
+from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.settings.document import written_settings
+from emsgeo.study.settings.idle_keys import IDLE, MATRIX_KEYS
+from emsgeo.study.settings.schema import Study
+
+# Patterns of keys, in which a class's or a target's key is "classes.share". "-" takes keys out.
+_PLACES = "network.* demand.* sites.* today.* study.calibration"
+_REPORT = "study.notes study.guessed output.title output.credits"
+_JUDGED = (
+    f"{_PLACES} {_REPORT} travel.* service.* classes.* targets.* simulation.* study.demand_factor"
+)
+# What only a search for a layout heeds, and what only some models do.
+_UNSEARCHED = "-*.required -sites.max_vehicles -today.max_vehicles"
+_UNMODELLED = "-*.capacity -classes.weight -classes.max_wait_minutes"
+_NO_TABLE = "-simulation.call_table"
+_NO_COUNT = "-model.stations -model.add_stations -model.max_moves -model.budget"
+_NO_CALLS = "-demand.calls* -demand.class_shares -demand.busy_minutes"
+_NO_FLEET = f"{_UNSEARCHED} -*.capacity -*.cost -*.vehicles"
+_MAPPED = f"{_JUDGED} output.*"
+_LOG = f"{_PLACES} -study.calibration study.notes output.credits calibration.*"
+# How the service is run is told by the study; how long things take is learnt.
+_LEARNT = (
+    f"{_LOG} -demand.calls_per_hour travel.matrix {MATRIX_KEYS} "
+    "travel.off_road_kmh travel.acceleration_kmh_per_minute classes.name classes.diverts_from "
+    "simulation.* -simulation.calls -simulation.enabled -simulation.replay -simulation.call_table"
+)
+READS = {
+    "run": f"{_MAPPED} model.* study.one_more_station study.same_fleet",
+    "evaluate": f"{_MAPPED} evaluate.* {_UNSEARCHED} {_UNMODELLED}",
+    "montecarlo": f"{_MAPPED} model.* montecarlo.*",
+    "fleet": f"{_MAPPED} fleet.* {_UNMODELLED}",
+    "roster": (
+        f"{_MAPPED} roster.* {_UNMODELLED} fleet.* "
+        "-fleet.workers -fleet.scheduler -fleet.time_limit_seconds"
+    ),
+    "posts": f"{_MAPPED} posts.* {_UNSEARCHED} {_UNMODELLED}",
+    "sweep": f"{_JUDGED} model.* fleet.* sweep.* {_NO_TABLE}",
+    "compare": f"{_JUDGED} compare.* {_UNSEARCHED} {_UNMODELLED} {_NO_TABLE} -*.cost",
+    "alternatives": f"{_JUDGED} model.* alternatives.* {_NO_TABLE}",
+    "closures": f"{_JUDGED} model.* {_NO_TABLE} {_NO_COUNT} -*.cost",
+    "calibrate": f"{_LEARNT} -calibration.backtest_from",
+    "backtest": f"{_LEARNT} service.standard_minutes simulation.calls",
+    "audit": (
+        f"{_LOG} targets.* service.standard_minutes simulation.roster -calibration.backtest_from "
+        "-calibration.held_out_days -calibration.late_arrivals -calibration.*travel_*"
+    ),
+    "matrix": f"{_PLACES} travel.* service.standard_minutes {_NO_CALLS} {_NO_FLEET} "
+    "-demand.district -travel.routine_speed_factor -travel.demand_matrix",
+    "roads": "network.*",
+    "zones": f"network.* demand.* study.calibration {_NO_CALLS} -demand.max_snap_metres",
+    "sites": f"{_PLACES} {_NO_CALLS} {_NO_FLEET} *.required -*.max_snap_metres -demand.district",
+}
+
+
+def reads(command: str, key: str, study: Study) -> bool:
+    """Whether the command has any use for the key."""
+    patterns = READS.get(command, "*")
+    if study.simulation.replay and _matches("simulation.replay", patterns):
+        patterns += " calibration.*"  # They say how to read the log.
+    return _matches(key, patterns)
+
+
+def unused_settings(space: Workspace, command: str) -> dict[str, str]:
+    """Each written key that played no part, with the reason. Call it after the work."""
+    written = list(written_settings(space.written.document))
+    found = {
+        key: f"{command} does not use it" for key in written if not reads(command, key, space.study)
+    }
+    for idle in IDLE:
+        keys = [key for key in written if key not in found and _matches(key, idle.keys)]
+        if keys and (not idle.commands or command in idle.commands.split()) and idle.when(space):
+            found |= dict.fromkeys(
+                keys, idle.reason if idle.warns else f"{command} does not use it"
+            )
+            if idle.warns:
+                warn(f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {idle.reason}.")
+    return found
+
+
+def unused_lines(space: Workspace, command: str, unused: Mapping[str, str]) -> list[str]:
+    """A line for the terminal on the keys that gave no warning; a whole section is named once."""
+    names: list[str] = []
+    for section, keys in groupby(written_settings(space.written.document), _section):
+        own = list(keys)
+        idle = [key for key in own if unused.get(key) == f"{command} does not use it"]
+        names += [f"[{section}]"] if idle == own and own[1:] else idle
+    return [f"not used by {command}: {listed(names, most=20)}"] if names else []
+
+
+def _section(key: str) -> str:
+    return key.partition(".")[0]
+
+
+def _matches(key: str, patterns: str) -> bool:
+    plain = f"{_section(key)}.{key.rpartition('.')[2]}"
+    hits = [word for word in patterns.split() if fnmatchcase(plain, word.removeprefix("-"))]
+    return bool(hits) and not hits[-1].startswith("-")
