@@ -12,7 +12,7 @@ import pandas as pd
 
 import emsgeo
 from benchmarks.harness import SHARED_DATA, Row, measure
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 
 # Nothing is set but what the columns mean.
 _AMBULANCES = {"keep": {"Unit Type": ["MEDIC", "PRIVATE"]}}

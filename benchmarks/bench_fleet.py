@@ -9,10 +9,11 @@ from benchmarks.harness import SHARED_DATA, Measurement, Row, measure
 from emsgeo.app.commands.sample import sample_folder
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
+from emsgeo.evaluation.evaluator import simulate
 from emsgeo.models import model_class
-from emsgeo.operations.fleet.search import search_fleet
 from emsgeo.operations.fleet.settings import FleetSettings
-from emsgeo.simulation import SimulationResult, SimulationSettings, simulate
+from emsgeo.operations.fleet.sizing import search_fleet
+from emsgeo.simulation import SimulationResult, SimulationSettings
 
 SAMPLE, PORTO_ALEGRE = "sample city", "Porto Alegre"
 

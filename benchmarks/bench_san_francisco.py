@@ -11,7 +11,7 @@ from emsgeo import calibrate
 from emsgeo.calibration.learning.calibrate_travel import routed_runs
 from emsgeo.calibration.learning.fitting import fit_travel, on_time_point, travel_model
 from emsgeo.calibration.stored import OnTimePoint
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 from emsgeo.logs.call_log import read_call_log
 from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.network import read_network

@@ -14,8 +14,9 @@ from emsgeo.domain.problem import Problem
 from emsgeo.domain.roster import Roster, Shift
 from emsgeo.domain.service import Service
 from emsgeo.domain.targets import Target
-from emsgeo.simulation import SimulationSettings, simulate
-from emsgeo.study.pipeline.operating import transport_by_road
+from emsgeo.evaluation.evaluator import simulate
+from emsgeo.simulation import SimulationSettings
+from emsgeo.study.pipeline.hospitals import by_road
 from emsgeo.travel.delays import Delay
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.waypoints import RoadWaypoints
@@ -139,7 +140,7 @@ def porto_in_full() -> Callable[[], float]:
             travel=travel,
             classes=auckland.CLASSES,
             calls_per_hour=50,
-            transport=transport_by_road(roads, zones, hospitals, travel, cache=False),
+            transport=by_road(roads, zones, hospitals, travel, cache=False),
             waypoints=RoadWaypoints.of(roads, zones, hospitals, travel).with_sites(sites),
         )
         plan = Plan.of_layout(problem, Layout.of((np.arange(300) < 75) * 1))

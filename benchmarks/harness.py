@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from emsgeo.core.errors import EmsgeoWarning
+from emsgeo import EmsgeoWarning
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

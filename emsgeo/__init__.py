@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from emsgeo import models as models
     from emsgeo import queueing as queueing
     from emsgeo.app.running import run_study as run_study
+    from emsgeo.app.scripting import backtest as backtest
+    from emsgeo.app.scripting import build_problem as build_problem
+    from emsgeo.app.scripting import calibrate as calibrate
+    from emsgeo.app.scripting import calibrated_problem as calibrated_problem
     from emsgeo.app.what_if.what_if import WhatIf as WhatIf
     from emsgeo.calibration.backtesting import Backtest as Backtest
     from emsgeo.calibration.stored import Calibration as Calibration
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
     from emsgeo.domain.service import CallClass as CallClass
     from emsgeo.domain.service import Service as Service
     from emsgeo.domain.targets import Target as Target
+    from emsgeo.evaluation.evaluator import simulate as simulate
     from emsgeo.evaluation.hypercube import HypercubeEstimate as HypercubeEstimate
     from emsgeo.evaluation.hypercube import estimate_layout as estimate_layout
     from emsgeo.logs.auditing import Audit as Audit
@@ -43,8 +48,8 @@ if TYPE_CHECKING:
     from emsgeo.network.network import Network as Network
     from emsgeo.network.snapping import Snapped as Snapped
     from emsgeo.operations.fleet.result import FleetResult as FleetResult
-    from emsgeo.operations.fleet.search import search_fleet as search_fleet
     from emsgeo.operations.fleet.settings import FleetSettings as FleetSettings
+    from emsgeo.operations.fleet.sizing import search_fleet as search_fleet
     from emsgeo.operations.posts.result import PostsResult as PostsResult
     from emsgeo.operations.posts.search import search_posts as search_posts
     from emsgeo.operations.posts.settings import PostsSettings as PostsSettings
@@ -65,12 +70,7 @@ if TYPE_CHECKING:
     from emsgeo.places.spreading import spread_demand as spread_demand
     from emsgeo.simulation import Replay as Replay
     from emsgeo.simulation import SimulationSettings as SimulationSettings
-    from emsgeo.simulation import simulate as simulate
     from emsgeo.simulation.result import SimulationResult as SimulationResult
-    from emsgeo.study.build import build_problem as build_problem
-    from emsgeo.study.learning import backtest as backtest
-    from emsgeo.study.learning import calibrate as calibrate
-    from emsgeo.study.learning import calibrated_problem as calibrated_problem
     from emsgeo.travel.model import TravelModel as TravelModel
     from emsgeo.travel.times import TravelTimes as TravelTimes
 
@@ -91,10 +91,11 @@ _HOMES = {
     "domain.layout": "Layout",
     "domain.problem": "Problem",
     "domain.plan": "Plan",
-    "simulation": "Replay SimulationSettings simulate",
+    "simulation": "Replay SimulationSettings",
+    "evaluation.evaluator": "simulate",
     "evaluation.hypercube": "HypercubeEstimate estimate_layout",
     "operations.fleet.settings": "FleetSettings",
-    "operations.fleet.search": "search_fleet",
+    "operations.fleet.sizing": "search_fleet",
     "operations.roster.search": "search_roster",
     "operations.roster.settings": "RosterSettings",
     "operations.roster.result": "RosterResult",
@@ -105,12 +106,11 @@ _HOMES = {
     "montecarlo.hits": "monte_carlo",
     "montecarlo.settings": "MonteCarloSettings",
     "logs.auditing": "Audit audit",
-    "study.learning": "backtest calibrate calibrated_problem",
+    "app.scripting": "backtest build_problem calibrate calibrated_problem",
     "output.findings": "Findings",
     "output.settings": "OutputSettings",
     "output.results": "write_results",
     "output.webmap.interactive": "to_map",
-    "study.build": "build_problem",
     "app.running": "run_study",
     "app.what_if.what_if": "WhatIf",
     "network.network": "Network",

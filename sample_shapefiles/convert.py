@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 from emsgeo.network import read_network
 
 FOLDER = Path(__file__).parent

@@ -16,19 +16,19 @@ import typer
 
 import emsgeo
 from emsgeo.app.cli import app
-from emsgeo.app.what_if.judging import WhatIfFigures
-from emsgeo.app.what_if.stations import PlacedStation
+from emsgeo.app.what_if.figures import WhatIfFigures
 from emsgeo.core.parameters import Parameters
 from emsgeo.domain.posting import PostingTable
 from emsgeo.domain.roster import Roster, Shift
+from emsgeo.evaluation.targets import GoalVerdict
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.operations.fleet.result import FleetStep
-from emsgeo.operations.goals import GoalVerdict
 from emsgeo.operations.posts.result import PolicyResult
 from emsgeo.operations.roster.settings import OwnShifts
 from emsgeo.queueing import hypercube
 from emsgeo.simulation.result import Breakdown, Difference, TargetResult
 from emsgeo.simulation.settings import Availability, Period
+from emsgeo.study.saved import PlacedStation
 from emsgeo.study.settings.schema import SECTIONS
 from emsgeo.travel.delays import Delay
 from qgis_plugin.forms import all_forms

@@ -8,14 +8,15 @@ import psutil
 import pytest
 
 from emsgeo.core import workers
-from emsgeo.core.errors import EmsgeoError, InputError, collect_warnings, warn
+from emsgeo.core.errors import EmsgeoError, InputError
+from emsgeo.core.notices import collect_warnings, warn
 from emsgeo.core.workers import open_workers
 from tests.cluster import dask_cluster, wait_until
 
 
 def scaled(factor, number):
     if number == 3:
-        warn("three is odd")
+        warn("odd", "three is odd")
     if number < 0:
         raise InputError("no negatives")
     return factor * number

@@ -192,9 +192,7 @@ def fleet(
 ) -> None:
     """Search for the smallest fleet that meets a target, or the best use of a given one."""
     flags = {"fleet.target_share": target, "fleet.vehicles": vehicles}
-    # A flag asks its own question, in place of the one in the file.
-    cleared = [f"{key}=" for key in flags] if target is not None or vehicles is not None else []
-    _perform(progress, lambda: _execute("fleet", study, out, cleared + (settings or []), flags))
+    _perform(progress, lambda: _execute("fleet", study, out, settings, flags))
 
 
 @app.command()

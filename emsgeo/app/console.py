@@ -11,7 +11,8 @@ from typing import NoReturn
 
 from emsgeo.core import progress
 from emsgeo.core.compile_watch import COMPILING
-from emsgeo.core.errors import EmsgeoError, collect_warnings
+from emsgeo.core.errors import EmsgeoError
+from emsgeo.core.notices import collect_warnings
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

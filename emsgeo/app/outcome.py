@@ -13,3 +13,4 @@ class Outcome:
     # Writes its files into a folder, given the warnings so far.
     write: Callable[[Path, Sequence[str]], object]
     model_settings: Mapping[str, Any] | None = None  # where they differ from the study's
+    unused: Sequence[str] = ()  # keys that the work itself showed to be of no use

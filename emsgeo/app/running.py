@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from emsgeo.app.outcome import Outcome
+from emsgeo.app.unused import unused_lines, unused_settings
 from emsgeo.core import progress
-from emsgeo.core.errors import InputError, collect_warnings, suggestion, warn
+from emsgeo.core.errors import InputError, suggestion
 from emsgeo.core.files.publishing import (
     SUMMARY,
     files_in,
@@ -16,12 +17,13 @@ from emsgeo.core.files.publishing import (
     publishing,
     refuse_overwriting,
 )
+from emsgeo.core.notices import collect_warnings, tell
 from emsgeo.domain.provenance import error_sentence
 from emsgeo.readers.used_columns import collect_columns, column_lines
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import RESULT_FORMAT, input_files, plain, provenance, write_json
-from emsgeo.study.settings.reading import read_study
-from emsgeo.study.settings.unused import unused_lines, unused_settings
+from emsgeo.study.settings.guesses import doubts_of, guesses_of
+from emsgeo.study.settings.resolver import read_study
 
 # Each command is the function of that name in this module of the package.
 COMMANDS = {
@@ -72,39 +74,38 @@ def execute(
     if command not in COMMANDS:
         raise InputError(f'There is no command "{command}". {suggestion(command, COMMANDS)}')
     with collect_warnings() as warnings, collect_columns() as columns:
-        study = read_study(path, overrides)
+        # A new calibration starts from the defaults, not from the one that it may replace.
+        study = read_study(path, overrides, learning=COMMANDS[command] == "calibrating")
         inputs = input_files(study, command)
         prepare_folder(out)
         refuse_overwriting((out / name for name in (SUMMARY, "result.gpkg")), inputs)
-        # A new calibration starts from the defaults, not from the one that it may replace.
-        learns = COMMANDS[command] == "calibrating"
-        space = Workspace(study, study, None) if learns else Workspace.open(study)
+        pipeline = Pipeline.open(study)
         work = getattr(import_module(f"emsgeo.app.commands.{COMMANDS[command]}"), command)
-        outcome: Outcome = work(space)
-        unused = unused_settings(space, command)
-        taken, standard = space.provenance, space.study.service.standard_minutes
-        guesses, doubts = ({}, []) if learns else (space.guesses, space.doubts)
+        outcome: Outcome = work(pipeline)
+        unused = unused_settings(pipeline, command, outcome.unused)
+        taken, standard = study.provenance, study.service.standard_minutes
+        guesses, doubts = ({}, []) if study.learning else (guesses_of(study), doubts_of(study))
         with publishing(out, inputs=inputs) as folder:
-            with space.timing("output"), progress.stage("Writing results"):
+            with pipeline.timing("output"), progress.stage("Writing results"):
                 outcome.write(folder, tuple(warnings))
-            seconds = dict.fromkeys(_STAGES, 0.0) | space.seconds
+            seconds = dict.fromkeys(_STAGES, 0.0) | pipeline.seconds
             summary = {
                 "format": RESULT_FORMAT,
                 "command": command,
                 **outcome.record,
                 "warnings": warnings,
+                "notices": [vars(notice) for notice in (*doubts, *warnings)],
                 "guessed": guesses,
                 "unused_settings": unused,
                 "columns": columns,
                 **({"from_calibration": taken.to_dict(standard)} if taken else {}),
                 "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
                 "files": files_in(folder),
-                **provenance(space.study, outcome.model_settings),
+                **provenance(study, outcome.model_settings),
             }
             write_json(summary, folder / SUMMARY)
-    for message in warnings:
-        warn(message)
-    remarks = [*doubts, *column_lines(columns), *unused_lines(space, command, unused)]
+    tell(warnings)
+    remarks = [*doubts, *column_lines(columns), *unused_lines(pipeline, command, unused)]
     if taken:
         remarks = [
             error_sentence(taken, standard),

@@ -103,7 +103,7 @@ class Backtest:
 
 
 def backtest_of(log: CallLog, region: Region, standard_minutes: float) -> Backtest:
-    if region.routed is None or region.zones is None or region.sites is None:
+    if region.posed is None or region.zones is None or region.sites is None:
         raise InputError(
             "A back-test simulates the service, so it needs roads or a matrix, and the stations. "
             "Set source under [network] and under [sites]."
@@ -193,12 +193,12 @@ def _forecast(
     later: Responses, observed: pd.DataFrame, calibration: Calibration, region: Region
 ) -> tuple[pd.DataFrame, float]:
     """Simulated calls like the later days', and those days' demand against what was expected."""
-    routes, log, hours = region.problem(calibration), later.log, watched_hours(later)
-    assert routes and region.sites  # nosec B101
+    log, hours = later.log, watched_hours(later)
+    assert region.sites  # nosec B101
     level = weekly(calibration.hour_of_week)[hours % HOURS_PER_WEEK].mean()
     rate = len(log) / log.hours / level
     busier = calibration.model_copy(update={"calls_per_hour": rate})
-    calls = simulated_calls(busier, region, routes, min(region.settings.calls, _MOST_CALLS), hours)
+    calls = simulated_calls(busier, region, min(region.settings.calls, _MOST_CALLS), hours)
     calls = calls[calls["like_log"]].copy()
     if log.settings.clock_starts == "dispatched" or "received" not in log.columns:
         calls[["response", "call_handling"]] -= calls[["wait"]].to_numpy()

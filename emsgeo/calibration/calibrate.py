@@ -11,7 +11,8 @@ from emsgeo.calibration.learning.reconciling import reconciled
 from emsgeo.calibration.stored import Calibration, Dropped
 from emsgeo.calibration.trials import Region
 from emsgeo.core import progress
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.logs.call_log import CallLog, RowCounts
 from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses, responses_of
 from emsgeo.logs.zones import zones_of_calls
@@ -37,11 +38,11 @@ def calibration_of(log: CallLog, region: Region) -> Calibration:
         found = _overall(responses, region, dropped, by_zone)
         evidence = Evidence(responses, found, region, zone)
         found = found.model_copy(update={"service": seen_directly(evidence, found)})
-    routes = region.problem(found)
+    routes = region.routes(found)
     tried = reconciled(evidence, found, region, routes) if routes else None
     found = found.model_copy(update={"service": tried.service}) if tried else found
     for fault in found.faults:
-        warn(f"{log.label}: {fault}")
+        warn("log_fault", f"{log.label}: {fault}")
     return found.model_copy(update={"assumed": tuple(assumptions(evidence, found, region, tried))})
 
 
@@ -59,12 +60,13 @@ def _overall(
         ("busy time", busy, "dispatched and available"),
     ):
         if fit is None:
-            warn(f"{log.label} gives no {name}. That needs the columns {keys}.")
+            warn("log_lacks_step", f"{log.label} gives no {name}. That needs the columns {keys}.")
     if busy and log.vehicles.mean() > _USUAL_VEHICLES_A_CALL:
         warn(
+            "log_has_other_vehicles",
             f"{log.label} sends {log.vehicles.mean():.1f} vehicles to a call, and the busy time is "
             "that of all of them together. If some are not ambulances, leave them out with keep "
-            "under [calibration]."
+            "under [calibration].",
         )
     days = log.received.astype("datetime64[D]")
     return Calibration(

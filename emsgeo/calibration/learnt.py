@@ -1,10 +1,13 @@
 """The service as a calibration holds it: its classes, delays, speeds, jobs and roster."""
 
+from collections.abc import Collection
 from typing import Annotated
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.domain.roster import Roster
 from emsgeo.simulation.settings import Availability
 from emsgeo.travel.delays import Delay
 from emsgeo.travel.tabled import Quantiles
@@ -67,6 +70,10 @@ class LearntService(StoredRecord):
     @property
     def main(self) -> LearntClass:
         return next((c for c in self.classes if c.name == self.main_class), self.classes[0])
+
+    def shifts(self, without: Collection[str] = ()) -> Roster | None:
+        kept = {site: hours for site, hours in (self.roster or {}).items() if site not in without}
+        return Roster.of_hours(np.array(list(kept.values())), list(kept)) if kept else None
 
 
 class BacktestError(StoredRecord):

@@ -6,17 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from emsgeo.calibration.applying import SPEED_KEYS, as_learnt
 from emsgeo.calibration.stored import Calibration
 from emsgeo.core.arrays import Ints
 from emsgeo.core.errors import InputError
 from emsgeo.core.week import HOURS_PER_WEEK, weekly
-from emsgeo.domain.plan import Plan
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.problem import Problem
+from emsgeo.evaluation.evaluator import Evaluator
 from emsgeo.network import Network
 from emsgeo.places.places import Demand, Sites
-from emsgeo.simulation.calls import draw_calls
-from emsgeo.simulation.outcomes import Outcomes
 from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.simulation.workload import Workload
 
@@ -30,43 +28,42 @@ class Region:
     sites: Sites | None = None
     settings: SimulationSettings = field(default_factory=SimulationSettings)
     class_order: tuple[str, ...] = ()
-    # Given the speeds of routes, the problem with a job in steps; None without travel times.
-    routed: Callable[[dict[str, float]], Problem] | None = None
+    # The service as a calibration has it, by the way that every study takes; None without times.
+    posed: Callable[[Calibration], tuple[Problem, SimulationSettings]] | None = None
 
-    def problem(self, calibration: Calibration) -> Problem | None:
-        fitted = calibration.travel_settings() if self.roads else {}
-        speeds = {key: fitted[key] for key in SPEED_KEYS if key in fitted}
-        return self.routed(speeds) if self.routed else None
-
-
-def trial_settings(own: SimulationSettings) -> SimulationSettings:
-    """Settings under which a problem gets all the routes that a learnt service may need."""
-    share = {"transport_share": own.transport_share or 1.0} if own.hospitals else {}
-    return own.changed(enabled=True, **share)
+    def routes(self, calibration: Calibration) -> Problem | None:
+        """At the fitted speeds, with the zones and the fleet as the user gave them."""
+        unknown = dict.fromkeys(("service", "zone_calls_per_hour"))
+        return self.posed(calibration.model_copy(update=unknown))[0] if self.posed else None
 
 
 def simulated_calls(
-    calibration: Calibration, region: Region, routes: Problem, count: int, hours: Ints
+    calibration: Calibration, region: Region, count: int, hours: Ints, *, fitting: bool = False
 ) -> pd.DataFrame:
-    """A row for each call, with its steps in minutes. `routes` is from `region.problem`.
+    """A row for each call, with its steps in minutes.
 
     The calls are random, as in any forecast. Among those marked "like_log", each hour of the week
     has the weight that it has among the `hours` of a log.
     """
-    problem, settings = as_learnt(calibration, routes, region.settings, matrix=not region.roads)
-    if problem.today is None or calibration.service is None:
+    learnt = calibration.service
+    assert learnt and region.posed  # nosec B101
+    if fitting:  # The pace goes into the hourly speeds, so that no round need route again.
+        unpaced = learnt.model_copy(update={"pace": 1.0})
+        calibration = calibration.model_copy(update={"service": unpaced})
+    problem, settings = region.posed(calibration)
+    if fitting:
+        speeds = (weekly(settings.hourly_speeds) * learnt.pace).clip(0.05, 5)
+        settings = settings.changed(hourly_speeds=tuple(speeds))
+    if problem.today is None:
         raise InputError(
             f"{calibration.source} does not show how many vehicles are on duty. Set vehicles "
             "under [sites], or roster under [simulation]."
         )
-    # The pace goes into the hourly speeds, so that nothing need be routed again.
-    speeds = (weekly(settings.hourly_speeds) * calibration.service.pace).clip(0.05, 5)
-    settings = settings.changed(hourly_speeds=tuple(speeds), replay=None, roster=None)
-    workload = Workload.of(problem, settings)
-    drawn = draw_calls(workload, seed=settings.seed, count=count)
-    outcomes = Outcomes.of(Plan.of_layout(workload.problem, problem.today), workload, drawn)
+    evaluator = Evaluator(Workload.of(problem, settings.changed(calls=count)))
+    outcomes = evaluator.outcomes(Deployment.of(problem.today, problem.site_ids), "full")
+    drawn = outcomes.calls
     own, played, dispatch = outcomes.counted, outcomes.played, outcomes.dispatch
-    names = np.array([one.name for one in calibration.service.classes])
+    names = np.array([one.name for one in learnt.classes])
     site = np.append(dispatch.stations[dispatch.pool_station], -1)[dispatch.vehicle_pool]
     calls = pd.DataFrame(
         {

@@ -1,10 +1,7 @@
-"""Errors and warnings meant for the user: each names its cause and a fix."""
+"""Errors meant for the user: each names its cause and a fix."""
 
 import difflib
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 
 
 class EmsgeoError(Exception):
@@ -25,40 +22,6 @@ class SolverError(EmsgeoError):
 
 class EmsgeoWarning(UserWarning):
     """The work went on, but the user should know this."""
-
-
-_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
-
-
-def warn(message: str) -> None:
-    """Tell the user: through `collect_warnings` where one is open, else as a Python warning."""
-    collected = _collected.get()
-    if collected is None:
-        warnings.warn(message, EmsgeoWarning, stacklevel=3)
-    elif message not in collected:
-        collected.append(message)
-
-
-@contextmanager
-def collect_warnings() -> Iterator[list[str]]:
-    """Gather the messages given to `warn`, each once, instead of showing them."""
-    collected: list[str] = []
-    token = _collected.set(collected)
-    try:
-        yield collected
-    finally:
-        _collected.reset(token)
-
-
-@contextmanager
-def warnings_about(subject: str) -> Iterator[None]:
-    """Say what the block's warnings are about, unless the same was already said of something."""
-    said = _collected.get() or []
-    with collect_warnings() as messages:
-        yield
-    for message in messages:
-        if message not in said:
-            warn(f"{subject}: {message}")
 
 
 def listed(items: Iterable[object], *, most: int = 8) -> str:

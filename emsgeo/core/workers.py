@@ -9,7 +9,8 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 from emsgeo.core import progress
-from emsgeo.core.errors import EmsgeoError, InputError, collect_warnings, warn
+from emsgeo.core.errors import EmsgeoError, InputError
+from emsgeo.core.notices import Notice, collect_warnings, tell
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -40,8 +41,7 @@ class Workers:
         """Each task's position and result, in the order in which they end."""
         with closing(self._runner(function, tasks)) as ended:
             for position, (result, messages) in ended:
-                for message in messages:
-                    warn(message)
+                tell(messages)
                 yield position, result
 
     def map(
@@ -83,7 +83,7 @@ def open_workers(
         yield Workers(runner)
 
 
-def _call(function: Callable[..., Any], payload: Any, task: Any) -> tuple[Any, list[str]]:
+def _call(function: Callable[..., Any], payload: Any, task: Any) -> tuple[Any, list[Notice]]:
     with progress.listening(None), collect_warnings() as messages:
         return function(payload, task), messages
 
@@ -139,7 +139,7 @@ def _end_with_parent(lifeline: Any) -> None:
     os._exit(1)
 
 
-def _call_local(function: Callable[..., Any], task: Any) -> tuple[Any, list[str]]:
+def _call_local(function: Callable[..., Any], task: Any) -> tuple[Any, list[Notice]]:
     return _call(function, _payload, task)
 
 
@@ -200,6 +200,6 @@ class _Parcel:
         self.content = content
 
 
-def _call_remote(job: _Parcel, payload: _Parcel) -> tuple[Any, list[str]]:
+def _call_remote(job: _Parcel, payload: _Parcel) -> tuple[Any, list[Notice]]:
     function, task = job.content
     return _call(function, payload.content, task)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.domain.service import CallClass, Service
+from emsgeo.domain.service import ClassService, Service
 from emsgeo.travel.delays import mean_turnout_minutes
 from emsgeo.travel.distributions import RandomMinutes
 from emsgeo.travel.model import TravelModel
@@ -43,8 +43,7 @@ class Job:
     @classmethod
     def of(
         cls,
-        service: Service,
-        classes: Sequence[CallClass],
+        served: Sequence[ClassService],
         travel: TravelModel,
         *,
         mix: Floats,
@@ -53,9 +52,8 @@ class Job:
         dispatch_from_road: bool,
     ) -> Self:
         """`mix` is each class's share of each zone's calls."""
-        classes = classes or [CallClass(name="all", share=1)]
-        services = [own.service(service) for own in classes]
-        stepped = np.array([own.scene_minutes is not None for own in services])
+        classes, services, travels, speeds = zip(*served, strict=True)
+        stepped, speed = np.array([one.has_steps for one in served]), np.array(speeds)
         usual = np.array([_either(own.scene_minutes, own.busy_minutes) for own in services])
         stay = np.outer(usual, np.ones(mix.shape[1]))
         if busy_by_zone is not None and not stepped.any():
@@ -75,8 +73,7 @@ class Job:
         onward_variance = (going.handover_cv * handover[:, None]) ** 2 + drive.sd**2
         taken = share[:, None]
 
-        turnout = np.array([mean_turnout_minutes(own.travel(travel).delays) for own in classes])
-        speed = np.array([own.speed(travel) for own in classes])
+        turnout = np.array([mean_turnout_minutes(one.delays) for one in travels])
         drive_back = 0.0 if dispatch_from_road else 1 / travel.routine_speed_factor
         one_step = np.array([own.travel_factor for own in services])
         return cls(

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from emsgeo.core.arrays import Ints
 
 UNTYPED = "ambulance"  # The type of a fleet that has only one; it may answer every class.
-MOVED = " (moved)"  # Ends the id of the site to which a station has moved.
 
 
 @dataclass(frozen=True, eq=False)

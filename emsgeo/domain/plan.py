@@ -134,6 +134,8 @@ class Plan:
             {"id": s, "vehicles": n} for s, n in self.stations.items()
         ]
         for station, counts in zip(stations, layout.counts.T[layout.stations], strict=True):
+            if station["id"] in problem.moved_from:
+                station["moved_from"] = problem.moved_from[station["id"]]
             if layout.typed:
                 station["vehicles_by_type"] = dict(zip(layout.types, counts.tolist(), strict=True))
         record = {name: getattr(self, name) for name in (*_PROOF, *_VALUE)}
@@ -146,12 +148,13 @@ class Plan:
             record["posting_table"] = self.posting.to_frame().to_dict("records")
         if self.users_travel:
             # Who goes to which centre is part of such a plan, and cannot be worked out again.
-            rows = [self.assignment] if self.class_assignment is None else self.class_assignment
-            record["centres"] = [
-                {problem.zone_ids[i]: problem.site_ids[j] for i, j in enumerate(row) if j >= 0}
-                for row in rows
-            ]
+            record["centres"] = self._centres()
         return record
+
+    def _centres(self) -> list[dict[str, str]]:
+        zones, sites = self.problem.zone_ids, self.problem.site_ids
+        rows = [self.assignment] if self.class_assignment is None else self.class_assignment
+        return [{zones[i]: sites[j] for i, j in enumerate(row) if j >= 0} for row in rows]
 
     def summary(self) -> str:
         """The plan in a few lines of text.

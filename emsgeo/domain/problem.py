@@ -15,7 +15,7 @@ from emsgeo.domain.job import Job, Transport
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.provenance import Provenance
 from emsgeo.domain.roster import Roster
-from emsgeo.domain.service import CallClass, Service
+from emsgeo.domain.service import CallClass, ClassService, Service, class_services
 from emsgeo.domain.targets import Target
 from emsgeo.travel.distributions import TIME_TOLERANCE_MINUTES
 from emsgeo.travel.model import TravelModel
@@ -51,7 +51,8 @@ class Problem:
     targets: tuple[Target, ...] = ()
     transport: Transport | None = None
     dispatch_from_road: bool = True  # else a vehicle's job lasts until it is back at a post
-    # These three are for the simulation alone.
+    # These four are for the simulation alone.
+    moved_from: Mapping[str, str] = field(default_factory=dict)  # by site: the station now there
     waypoints: Waypoints | None = None
     roster: Roster | None = None
     demand_maps: Mapping[str, Floats] = field(default_factory=dict)  # weights per zone, by name
@@ -181,11 +182,15 @@ class Problem:
         return np.outer(shares, np.ones(self.zone_count))
 
     @cached_property
+    def class_services(self) -> tuple[ClassService, ...]:
+        """Each class's own times, travel and speed. With no classes, those of all calls."""
+        return class_services(self.service, self.travel, self.classes)
+
+    @cached_property
     def job(self) -> Job:
         """How long a call holds a vehicle, by class and zone."""
         return Job.of(
-            self.service,
-            self.classes,
+            self.class_services,
             self.travel,
             mix=self.zone_class_share,
             busy_by_zone=self.busy_by_zone,

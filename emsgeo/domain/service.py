@@ -1,7 +1,7 @@
 """What the service promises, and how long a call keeps a vehicle busy."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from emsgeo.core.parameters import Parameters, option, required_option
 from emsgeo.core.week import Profile
@@ -111,11 +111,38 @@ class CallClass(Parameters):
         return self.speed_factor * (1.0 if self.siren else travel.routine_speed_factor)
 
 
+class ClassService(NamedTuple):
+    """How one class's calls are served, with nothing left to the common settings."""
+
+    call_class: CallClass
+    service: Service
+    travel: TravelModel
+    speed: float
+
+    @property
+    def standard_minutes(self) -> float:
+        return self.service.standard_minutes
+
+    @property
+    def has_steps(self) -> bool:
+        return self.service.scene_minutes is not None
+
+
+def class_services(
+    service: Service, travel: TravelModel, classes: Sequence[CallClass]
+) -> tuple[ClassService, ...]:
+    """Without classes there is one, of all the calls."""
+    return tuple(
+        ClassService(one, one.service(service), one.travel(travel), one.speed(travel))
+        for one in classes
+    ) or (ClassService(CallClass(name="all", share=1), service, travel, 1.0),)
+
+
 def farthest_reach(
     reach: Callable[[TravelModel, float], float],
     travel: TravelModel,
     service: Service,
-    classes: Iterable[CallClass],
+    classes: Sequence[CallClass],
     *,
     own_travel: bool = True,
 ) -> float:
@@ -124,9 +151,8 @@ def farthest_reach(
     With `own_travel`, a class's own speed, delay and spread may lengthen it.
     """
     found = [reach(travel, service.standard_minutes)]
-    for one in classes:
-        standard = one.service(service).standard_minutes
-        found.append(reach(travel, standard))
+    for served in class_services(service, travel, classes) if classes else ():
+        found.append(reach(travel, served.standard_minutes))
         if own_travel:
-            found.append(reach(one.travel(travel), standard) * one.speed(travel))
+            found.append(reach(served.travel, served.standard_minutes) * served.speed)
     return max(found)

@@ -1,6 +1,6 @@
 """The response times that a service is held to."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -30,10 +30,12 @@ class Target(Parameters):
     clock: Clock = option("received", "When the clock starts. It stops on arrival at the scene.")
     name: str = option("", "What reports call it.")
 
+    _needs_minutes: ClassVar[bool] = True
+
     @model_validator(mode="after")
     def _a_share_or_a_mean(self) -> Self:
         given = [value is not None for value in (self.share, self.minutes, self.mean_minutes)]
-        if given not in ([True, True, False], [False, False, True]):
+        if self._needs_minutes and given not in ([True, True, False], [False, False, True]):
             raise InputError(
                 "A target needs share and minutes, such as 0.9 and 8, or mean_minutes alone. "
                 "For both, write two targets."

@@ -1,5 +1,6 @@
-"""The tables that the search reads: every cell of demand against every site."""
+"""Zones gathered into cells, so that a search can value layouts quickly."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.evaluation.hypercube import chance_and_slack
 from emsgeo.queueing.hypercube.reach import distinct_rows
 from emsgeo.simulation.outcomes import district_rows
 from emsgeo.simulation.workload import Workload
+from emsgeo.travel.times import TravelTimes
 
 _CELLS = 800
 _CELLS_PER_SITE = 2
@@ -18,7 +19,7 @@ _PAIRS_AT_A_TIME = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Pairs:
+class Cells:
     """A *cell* is a zone with calls or, where those are many, a few with the same nearest sites.
 
     Its figures are the means over its calls. One vehicle type serves every class.
@@ -33,10 +34,9 @@ class Pairs:
     calls_per_minute: Floats
     district: Ints
     pattern: Ints  # the row of `site_reach`
-    best_chance: Floats  # if every zone had its likeliest site
     # Cells × sites, nearest first. A site out of reach is given as the number of sites.
     nearest: Ints
-    values: Floats  # with a last axis of chance, slack and busy minutes
+    busy_minutes: Floats
 
     @classmethod
     def of(cls, workload: Workload) -> Self:
@@ -44,7 +44,6 @@ class Pairs:
         zones = np.flatnonzero(workload.calls_per_minute.any(axis=0))
         rates = workload.calls_per_minute.sum(axis=0)[zones]
         minutes = times.dense(times.minutes, fill=np.inf).T[zones]
-        sd = None if times.sd_minutes is None else times.dense(times.sd_minutes, fill=0.0).T[zones]
         site_reach, pattern = distinct_rows(np.isfinite(minutes))
         names, district = district_rows(problem)
         present, district = np.unique(district[zones] if names else 0 * zones, return_inverse=True)
@@ -53,14 +52,9 @@ class Pairs:
         cell_rates = np.bincount(cell, rates).astype(float)
         mean = sparse.csc_array((rates / cell_rates[cell], (cell, np.arange(len(zones)))))
 
-        values = np.zeros((len(cell_rates), problem.site_count, 3))
-        best_chance = np.zeros(len(cell_rates))
-        step = max(_PAIRS_AT_A_TIME // problem.site_count, 1)
-        for first in range(0, len(zones), step):
-            rows = slice(first, first + step)
-            own = _values(workload, zones[rows], minutes[rows], None if sd is None else sd[rows])
-            values += (mean[:, rows] @ own.reshape(len(own), -1)).reshape(values.shape)
-            best_chance += mean[:, rows] @ own[:, :, 0].max(axis=1)
+        busy = np.zeros((len(cell_rates), problem.site_count))
+        for rows, block, sd in blocks_of(times, zones):
+            busy += mean[:, rows] @ _busy_minutes(workload, zones[rows], block, sd)
         cell_minutes = mean @ minutes
         order = np.argsort(cell_minutes, axis=1, kind="stable")
         reached = np.isfinite(np.take_along_axis(cell_minutes, order, axis=1))
@@ -74,27 +68,29 @@ class Pairs:
             calls_per_minute=cell_rates,
             district=district[member],
             pattern=pattern[member],
-            best_chance=best_chance,
             nearest=np.ascontiguousarray(np.where(reached, order, problem.site_count), np.uint32),
-            values=np.ascontiguousarray(
-                np.take_along_axis(values, order[:, :, None], 1), np.float32
-            ),
+            busy_minutes=np.take_along_axis(busy, order, axis=1).astype(np.float32),
         )
 
 
-def _values(workload: Workload, zones: Ints, minutes: Floats, sd: Floats | None) -> Floats:
+def blocks_of(times: TravelTimes, zones: Ints) -> Iterator[tuple[slice, Floats, Floats | None]]:
+    """A few of these zones at a time, with their minutes and any spread, as zones × sites."""
+    minutes = times.dense(times.minutes, fill=np.inf).T
+    sd = None if times.sd_minutes is None else times.dense(times.sd_minutes, fill=0.0).T
+    step = max(_PAIRS_AT_A_TIME // times.site_count, 1)
+    for rows in (slice(first, first + step) for first in range(0, len(zones), step)):
+        yield rows, minutes[zones[rows]], None if sd is None else sd[zones[rows]]
+
+
+def _busy_minutes(workload: Workload, zones: Ints, minutes: Floats, sd: Floats | None) -> Floats:
     job, by_class = workload.problem.job, workload.calls_per_minute[:, zones]
     mix = by_class / by_class.sum(axis=0)
-    values, sites = np.zeros((*minutes.shape, 3)), np.arange(minutes.shape[1])
-    for number, share in enumerate(mix):
-        for kind, table in enumerate(chance_and_slack(workload, number, minutes, sd, sites)):
-            values[:, :, kind] += share[:, None] * table
-    values[:, :, 2] = (mix * job.minutes[:, zones]).sum(axis=0)[:, None]
+    busy = np.zeros(minutes.shape) + (mix * job.minutes[:, zones]).sum(axis=0)[:, None]
     if job.travel_factor.any():
         finite = np.where(np.isfinite(minutes), minutes, 0.0)
         journeys = workload.problem.travel.durations(finite, sd)
-        values[:, :, 2] += (job.travel_factor @ mix)[:, None] * journeys.mean
-    return values
+        busy += (job.travel_factor @ mix)[:, None] * journeys.mean
+    return busy
 
 
 def _cells(minutes: Floats, rates: Floats, kind: Ints, most: int) -> Ints:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, listed, suggestion, warn
+from emsgeo.core.errors import InputError, listed, suggestion
+from emsgeo.core.notices import warn
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
-from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
 from emsgeo.queueing.hypercube.approximate import approximate_loss_state, weighted_rows
 from emsgeo.queueing.hypercube.exact import exact_loss_state, is_exact_with_queue, state_count
@@ -65,30 +66,35 @@ def estimate_layout(
     if method not in methods:
         raise InputError(f'There is no method "{method}". {suggestion(method, methods)}')
     workload = Workload.of(problem, settings or SimulationSettings(), hospital_minutes)
-    if left_out := left_out_of_estimate(workload):
-        warn(f"The estimate leaves out {listed(left_out)}. Simulate the layout to allow for them.")
-    return estimate_workload(workload, layout, method)
+    deployment = Deployment.of(layout, problem.site_ids)
+    if left_out := left_out_of_estimate(workload.problem, workload.settings, deployment):
+        warn(
+            "estimate_leaves_out",
+            f"The estimate leaves out {listed(left_out)}. Simulate the layout to allow for them.",
+        )
+    return estimate_workload(workload, deployment, method)
 
 
-def left_out_of_estimate(workload: Workload) -> list[str]:
+def left_out_of_estimate(
+    problem: Problem, settings: SimulationSettings, deployment: Deployment
+) -> list[str]:
     """The settings in force that only the simulation knows."""
-    settings, classes = workload.settings, workload.problem.classes
     features = {
-        "the roster": workload.roster,
+        "the roster": deployment.roster or problem.roster,
         "meal breaks": settings.break_minutes,
-        "move-up": workload.moves_up,
-        "diverting": any(own.diverts_from for own in classes),
+        "move-up": deployment.posting or settings.move_up != "none",
+        "diverting": any(call_class.diverts_from for call_class in problem.classes),
         "hourly speeds": settings.hourly_speeds,
-        "part-time vehicles": any(0 < (own.share or 0) < 1 for own in settings.availability),
+        "part-time vehicles": any(0 < (rule.share or 0) < 1 for rule in settings.availability),
     }
     return [name for name, in_force in features.items() if in_force]
 
 
 def estimate_workload(
-    workload: Workload, layout: Layout, method: Method = "auto"
+    workload: Workload, deployment: Deployment, method: Method = "auto"
 ) -> HypercubeEstimate:
     problem, queue = workload.problem, workload.settings.when_all_busy == "queue"
-    dispatch = Dispatch.of(Plan.of_layout(problem, layout), workload)
+    dispatch = Dispatch.of(deployment, workload)
     system, chance, slack = _system(workload, dispatch)
     small = state_count(system.vehicles) <= _AUTO_EXACT_STATES
     exact = small and (not queue or is_exact_with_queue(system))
@@ -120,16 +126,21 @@ def estimate_workload(
         on_time=None if overloaded else float(np.average(on_time, weights=rates)),
         all_busy=None if overloaded else float(np.average(all_busy * reached, weights=rates)),
         zone_on_time=(problem.zone_class_share * by_class).sum(axis=0),
-        station_utilisation=busy_vehicles / layout.vehicles[dispatch.stations],
+        station_utilisation=busy_vehicles / np.bincount(dispatch.pool_station, system.vehicles),
     )
 
 
 def chance_and_slack(
-    workload: Workload, call_class: int, minutes: Floats, sd_minutes: Floats | None, sites: Ints
+    workload: Workload,
+    call_class: int,
+    minutes: Floats,
+    sd_minutes: Floats | None,
+    sites: Ints,
+    limit_minutes: float | None = None,
 ) -> tuple[Floats, Floats]:
     """For a class's calls from these sites: P_ij, and the mean time to spare (0 when late)."""
     travel, speed = workload.travels[call_class], workload.speeds[call_class]
-    standard = workload.services[call_class].standard_minutes
+    standard = limit_minutes or workload.services[call_class].standard_minutes
     minutes, sd = minutes / speed, None if sd_minutes is None else sd_minutes / speed
     chance, slack = _chance_and_slack(travel, minutes, sd, standard)
     for site, own_travel in workload.problem.own_turnouts(travel):

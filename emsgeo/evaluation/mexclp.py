@@ -1,38 +1,53 @@
-"""A quick worth of vehicles on duty, were each busy by chance and apart from the others."""
+"""The MEXCLP estimate, with independent busy probabilities (Daskin, 1983)."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.operations.goal_tables import GoalTables
+from emsgeo.evaluation.target_tables import TargetTables
 
 
-class QuickCover:
-    """Daskin's expected coverage, with the nearest free vehicle that may answer being sent.
+@dataclass(frozen=True, eq=False, repr=False)
+class ExpectedCover:
+    """The nearest free vehicle that may answer is sent.
 
-    `on_duty` is cases × types × the chosen sites, and `busy` has a share for each case.
+    `on_duty` is cases × types × the chosen sites, and `busy` has a probability for each case.
     """
 
-    def __init__(
-        self, tables: GoalTables, weights: Floats, allowed: Bools, sites: Ints, *, ranks: int
-    ) -> None:
+    _sites: int
+    _order: Ints  # cells × ranks; `_sites` stands for a site that does not reach the cell
+    _groups: list[tuple[Bools, Floats]]  # the types that may answer some calls, and their worth
+
+    @classmethod
+    def of_chances(cls, chance: Floats, share: Floats) -> Self:
+        """For one type, from P_ij as sites × zones and each zone's share of the calls."""
+        order = np.argsort(-chance.T, axis=1, kind="stable")
+        worth = share[:, None] * np.take_along_axis(chance.T, order, axis=1)
+        return cls(len(chance), order, [(np.ones(1, bool), worth)])
+
+    @classmethod
+    def of(
+        cls, tables: TargetTables, weights: Floats, allowed: Bools, sites: Ints, *, ranks: int
+    ) -> Self:
         """`allowed` is classes × types. Only each cell's nearest `ranks` sites count."""
-        pairs, worth = tables.pairs, tables.mixed(weights)[..., 0]
+        cells, worth = tables.cells, tables.mixed(weights)[..., 0]
         position = np.full(worth.shape[2] + 1, -1)
         position[sites] = np.arange(len(sites))
-        listed = position[pairs.nearest]
+        listed = position[cells.nearest]
         first = np.argsort(listed < 0, axis=1, kind="stable")[:, : min(ranks, len(sites))]
         order = np.take_along_axis(listed, first, axis=1)
-        share = (pairs.calls_per_minute / pairs.calls_per_minute.sum())[:, None] * (order >= 0)
-        # A site that does not reach the cell stands last, and holds nobody.
-        self._order, self._sites = np.where(order < 0, len(sites), order), len(sites)
+        share = (cells.calls_per_minute / cells.calls_per_minute.sum())[:, None] * (order >= 0)
         kinds, group = np.unique(allowed, axis=0, return_inverse=True)
-        self._groups = [
-            (own, share * np.take_along_axis(worth[group == n].sum(axis=0), sites[order], axis=1))
-            for n, own in enumerate(kinds)
+        groups = [
+            (types, share * np.take_along_axis(worth[group == n].sum(axis=0), sites[order], axis=1))
+            for n, types in enumerate(kinds)
         ]
+        return cls(len(sites), np.where(order < 0, len(sites), order), groups)
 
     def value(self, on_duty: np.ndarray, busy: Floats) -> Floats:
-        earned = [self._terms(on_duty, busy, *own)[1].sum(axis=(1, 2)) for own in self._groups]
+        earned = [self._terms(on_duty, busy, *one)[1].sum(axis=(1, 2)) for one in self._groups]
         return np.sum(earned, axis=0)
 
     def gains(self, on_duty: np.ndarray, busy: Floats) -> Floats:
@@ -42,8 +57,8 @@ class QuickCover:
             all_busy, earned = self._terms(on_duty, busy, types, worth)
             further = earned.sum(axis=2, keepdims=True) - earned.cumsum(axis=2)
             by_rank = (1 - busy[:, None, None]) * (all_busy * worth - further)
-            for own, case in zip(gains, by_rank, strict=True):
-                own[types] += np.bincount(self._order.ravel(), case.ravel(), self._sites + 1)[:-1]
+            for gain, case in zip(gains, by_rank, strict=True):
+                gain[types] += np.bincount(self._order.ravel(), case.ravel(), self._sites + 1)[:-1]
         return gains
 
     def _terms(

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.evaluation.cells import Pairs
+from emsgeo.evaluation.cells import Cells
 from emsgeo.evaluation.hypercube import chance_on_time
 from emsgeo.queueing.erlang import erlang_loss
 from emsgeo.queueing.hypercube.approximate import approximate_loss_state
@@ -37,21 +37,27 @@ class Scored:
 
 
 class Scorer:
-    def __init__(self, pairs: Pairs, workload: Workload) -> None:
-        self.pairs = pairs
+    def __init__(self, cells: Cells, worth: Floats, workload: Workload, level: float = 0) -> None:
+        """`worth` is cells × sites × (worth, slack). A `level` is a steady multiple of the rate."""
+        self.cells, sites = cells, worth.shape[1]
+        in_order = np.take_along_axis(worth, np.minimum(cells.nearest, sites - 1)[:, :, None], 1)
+        in_order *= (cells.nearest < sites)[:, :, None]
+        self._values = np.concatenate([in_order, cells.busy_minutes[:, :, None]], axis=2)
+        self._rates = cells.calls_per_minute * (level or 1)
         self.queue = workload.settings.when_all_busy == "queue"
-        self.share = pairs.calls_per_minute / pairs.calls_per_minute.sum()
-        self.district_share = np.bincount(pairs.district, self.share)
-        self.floors = np.zeros(len(self.district_share))  # the search raises these as it learns
-        self.least_load = pairs.calls_per_minute * pairs.values[:, 0, 2]  # erlangs, by cell
+        self.share = self._rates / self._rates.sum()
+        self.district_share = np.bincount(cells.district, self.share)
+        self.floors = np.zeros(len(self.district_share))  # where the worth is the share on time
+        self.rent: Floats = np.zeros(sites)  # what a layout's value loses for each open site
+        self.least_load = self._rates * cells.busy_minutes[:, 0]  # erlangs, by cell
         self.evaluations = 0
-        self.crowding = _crowding(workload)
-        self._chance = np.ascontiguousarray(pairs.values[:, :, 0])
+        self.crowding = 1.0 if level else _crowding(workload)
+        self._chance = np.ascontiguousarray(in_order[:, :, 0])
         places = np.arange(1, self._chance.shape[1] + 1)
         self._useful = ((self._chance > 1e-4) * places).max(axis=1)
 
     def by_district(self, cell_values: Floats) -> Floats:
-        return np.bincount(self.pairs.district, self.share * cell_values) / self.district_share
+        return np.bincount(self.cells.district, self.share * cell_values) / self.district_share
 
     def score(self, vehicles: Ints, like: Scored | None = None) -> Scored:
         """`like` is a similar layout, from which the iteration starts."""
@@ -71,19 +77,15 @@ class Scorer:
         if len(stations):
             self.evaluations += 1
             list_choices(
-                self.pairs.nearest,
-                self.pairs.values,
-                _station_of_site(vehicles),
-                preference,
-                values,
+                self.cells.nearest, self._values, _station_of_site(vehicles), preference, values
             )
-            reach, group = distinct_rows(self.pairs.site_reach[:, stations])
+            reach, group = distinct_rows(self.cells.site_reach[:, stations])
             system = System(
-                calls_per_minute=self.pairs.calls_per_minute * level,
+                calls_per_minute=self._rates * level,
                 preference=preference,
                 busy_minutes=busy,
                 vehicles=vehicles[stations],
-                group=group[self.pairs.pattern],
+                group=group[self.cells.pattern],
                 reach=reach,
             )
             start = None if like is None else like.utilisation[stations]
@@ -99,7 +101,7 @@ class Scorer:
         shortfall = float(np.maximum(self.floors - by_district, 0).sum())
         return Scored(
             vehicles=vehicles,
-            value=on_time - _FLOOR_PENALTY * shortfall - excess,
+            value=on_time - _FLOOR_PENALTY * shortfall - excess - self.rent[stations].sum(),
             on_time=on_time,
             district_on_time=by_district,
             utilisation=utilisation,
@@ -114,21 +116,21 @@ class Scorer:
 
         short = layout.district_on_time < self.floors
         weight = (
-            self.share * (1 + _FLOOR_PENALTY * short / self.district_share)[self.pairs.district]
+            self.share * (1 + _FLOOR_PENALTY * short / self.district_share)[self.cells.district]
         )
         gains = np.zeros(len(layout.vehicles))
         station_of_site = _station_of_site(layout.vehicles)
-        tables = (self.pairs.nearest, self._chance, self._useful, station_of_site)
+        tables = (self.cells.nearest, self._chance, self._useful, station_of_site)
         add_gains(*tables, layout.dispatch, layout.chance, weight, gains)
         return gains
 
     def stations_near(self, layout: Scored, site: int, count: int) -> Ints:
-        choices = layout.preference[self.pairs.home_cell[site], :count]
+        choices = layout.preference[self.cells.home_cell[site], :count]
         return np.flatnonzero(layout.vehicles)[choices[choices >= 0]]
 
     def sites_near(self, site: int, count: int) -> Ints:
-        sites = self.pairs.nearest[self.pairs.home_cell[site], :count].astype(np.int64)
-        return sites[sites < self.pairs.nearest.shape[1]]
+        sites = self.cells.nearest[self.cells.home_cell[site], :count].astype(np.int64)
+        return sites[sites < self.cells.nearest.shape[1]]
 
 
 def _station_of_site(vehicles: Ints) -> Ints:

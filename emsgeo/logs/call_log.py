@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from emsgeo.core import progress
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.logs.columns import (
     DIGEST,
     EVENTS,
@@ -148,8 +149,9 @@ class _Reading:
         sound = self._keep(~backwards, "durations", reason, sound)
         if astray := int(self.astray.sum()):
             warn(
+                "log_received_astray",
                 f'{self.table.label}: in {astray:,} of the rows "{self.columns["received"]}" is '
-                "over 12 hours from the other times. They count from the next, and give no delay."
+                "over 12 hours from the other times. They count from the next, and give no delay.",
             )
 
         wanted = rows_with(self.table, settings.keep, "keep")
@@ -257,8 +259,9 @@ class _Reading:
             and "unit" in self.columns
         ):
             warn(
+                "log_without_call_numbers",
                 f"{label} has no column of call numbers, so every row counts as a call. If a "
-                "call can have several rows, set call_id under [calibration]."
+                "call can have several rows, set call_id under [calibration].",
             )
         return np.arange(len(self.table))
 
@@ -308,7 +311,10 @@ class _Reading:
         first = self.settings.clock_starts
         if first not in self.columns:
             first = self.minutes.columns[0]
-            warn(f'{self.table.label}: the delay is counted from "{self.columns[first]}".')
+            warn(
+                "log_delay_start",
+                f'{self.table.label}: the delay is counted from "{self.columns[first]}".',
+            )
         return self._between(first, self._setting_off, "delay", rows)
 
     def _busy_times(self, rows: Bools) -> Floats:
@@ -331,8 +337,9 @@ class _Reading:
         if len(first) > 1:
             resumed = listed(f"{moment:%Y-%m-%d}" for moment in first["local"].iloc[1:])
             warn(
+                "log_break",
                 f"{self.table.label} has a long break before {resumed}. The call rate counts "
-                "only the time outside the breaks."
+                "only the time outside the breaks.",
             )
         # n calls span n - 1 gaps, so each stretch was watched for one gap more than it spans.
         mean_gap = minutes / (stretches.size() - 1).sum()
@@ -352,8 +359,9 @@ class _Reading:
             )
         if self._setting_off == "dispatched":
             warn(
+                "log_without_en_route",
                 f"{self.table.label} has no time of setting off, so its journeys count from "
-                "dispatch and include turnout. Set en_route if there is such a column."
+                "dispatch and include turnout. Set en_route if there is such a column.",
             )
         rows = self._keep((origin != "").to_numpy(), "travel", "no known origin", rows)
         rows = self._keep(np.isfinite(lonlat[:, 0]), "travel", "no position", rows)
@@ -381,7 +389,10 @@ class _Reading:
         for (purpose, reason), count in self.dropped.items():
             if purpose in ("everything", "durations"):
                 rows = "1 row is" if count == 1 else f"{count:,} rows are"
-                warn(f"{self.table.label}: {rows} left out of {purpose}: {reason}.")
+                warn(
+                    "log_rows_left_out",
+                    f"{self.table.label}: {rows} left out of {purpose}: {reason}.",
+                )
 
 
 def _positions(table: Table, settings: CalibrationSettings) -> Floats:

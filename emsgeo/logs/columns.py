@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emsgeo.core.arrays import Bools
-from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.notices import warn
 from emsgeo.logs.event_columns import STEPS, EventColumn, find_events
 from emsgeo.logs.settings import CalibrationSettings, ValueLists
 from emsgeo.readers.opening import open_blocks
@@ -117,6 +118,9 @@ def rows_with(table: Table, wanted: ValueLists | None, key: str) -> Bools:
             if plain not in present:
                 # The column may hold addresses or names, so only a short list of codes is shown.
                 hint = suggestion(value, set(text)) if len(present) <= 30 else ""
-                warn(f'{table.label}: {key} names "{value}", which "{column}" never holds. {hint}')
+                warn(
+                    "log_value_never_held",
+                    f'{table.label}: {key} names "{value}", which "{column}" never holds. {hint}',
+                )
         chosen &= folded.isin(keys).to_numpy()[codes]
     return chosen

@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import note, warn
 from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.readers.table import Table, folded, name_words
 from emsgeo.readers.times.durations import unit_in_name
@@ -156,8 +157,9 @@ class _Finding:
                 date = dated.column if dated and self.times[earliest].kind == "clock" else None
                 self.found["received"] = EventColumn("received", earliest, date)
                 warn(
+                    "log_received_guessed",
                     f'{self.table.label}: the time of the call is taken from "{earliest}", the '
-                    "earliest in each row. If that is wrong, set received under [calibration]."
+                    "earliest in each row. If that is wrong, set received under [calibration].",
                 )
             elif dated and not self.found:
                 self.found["received"] = dated  # It still gives a call rate.
@@ -248,7 +250,10 @@ class _Finding:
             elif key in self.durations:
                 raise InputError(f"{key} counts from {' or '.join(starts)}. Set that too.")
         if self.settings.duration_unit and not any(one.since for one in self.found.values()):
-            warn("duration_unit has no effect, since no column of durations is used.")
+            note(
+                "unused_duration_unit",
+                "duration_unit has no effect, since no column of durations is used.",
+            )
 
     def _likely_durations(self) -> list[str]:
         words = {"time", "duration"}.union(*(rule[2] for rule in DURATIONS.values()))
@@ -276,8 +281,9 @@ class _Finding:
             if lacking and names:
                 quoted = listed(f'"{name}"' for name in names)
                 warn(
+                    "log_times_unused",
                     f"{self.table.label} has times that are not used: {quoted}. To use them, "
-                    f"set {' or '.join(remedy)} under [calibration]."
+                    f"set {' or '.join(remedy)} under [calibration].",
                 )
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Bools, Floats
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.logs.columns import LogColumns
 from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.readers.numbers import parse_numbers
@@ -73,8 +74,9 @@ def read_event_times(
     hours = pd.DatetimeIndex(local).dropna().hour.unique()
     if len(table) >= 100 and set(hours) == set(range(1, 13)):
         warn(
+            "log_twelve_hour_clock",
             f'{table.label}: every time in "{events[first]}" is from 1 to 12 o\'clock, so AM and '
-            "PM seem to be lost, and with them the hourly profile. Export it with a 24-hour clock."
+            "PM seem to be lost, and with them the hourly profile. Export it with a 24-hour clock.",
         )
     return EventTimes(pd.DataFrame(steps), start, shared, local, unreadable, astray)
 
@@ -115,7 +117,7 @@ def _judge_delay(
         )
         if not 0 <= typical < _ABSURD_DELAY_MINUTES:
             raise InputError(message)
-        warn(message)
+        warn("log_delay_odd", message)
 
 
 def judge_call_rate(label: str, column: str, calls: int, hours: float) -> None:
@@ -127,4 +129,4 @@ def judge_call_rate(label: str, column: str, calls: int, hours: float) -> None:
         )
         if calls / hours > _ABSURD_CALLS_PER_HOUR:
             raise InputError(message)
-        warn(message)
+        warn("log_rate_odd", message)

@@ -8,7 +8,8 @@ import numpy as np
 
 from emsgeo import queueing
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InfeasibleError, InputError, listed, warn
+from emsgeo.core.errors import InfeasibleError, InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.core.parameters import option
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
@@ -214,9 +215,10 @@ class GoalProgram(AssigningModel, DrawableModel, VehicleRules, TimeOrSurvival):
         if now < then * (1 - _NOTABLE_LOSS):
             measure = "survival" if self._for_survival else "coverage"
             warn(
+                "cap_moves_stations",
                 f"The cap on vehicles moves the stations away from the calls: expected {measure} "
                 f"is {now:.1%}, against {then:.1%} with room for {other.vehicles.max()} vehicles "
-                "at a station. Raise the cap, open more stations, or lower reliability."
+                "at a station. Raise the cap, open more stations, or lower reliability.",
             )
 
     def _least_spare(
@@ -243,8 +245,9 @@ class GoalProgram(AssigningModel, DrawableModel, VehicleRules, TimeOrSurvival):
         proven = attempt and search.prove()
         if attempt and not proven:
             warn(
+                "later_goal_unproven",
                 "The coverage is proven best, but other layouts may match it, and one of them may "
-                "need less spare capacity. That is why the plan is not called optimal."
+                "need less spare capacity. That is why the plan is not called optimal.",
             )
         return search.best.stations, proven
 

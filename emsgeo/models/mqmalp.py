@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from pydantic import NonNegativeInt, field_validator
 
-from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.notices import warn
 from emsgeo.core.parameters import required_option
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
@@ -57,13 +58,15 @@ class MQMALP(AvailabilityModel):
         classes = self._classes(problem)
         if not problem.classes:
             warn(
+                "classes_assumed",
                 "There are no [[classes]], so mqmalp takes 25% of calls as critical, needing ALS "
-                "within 8 minutes, and the rest as needing any vehicle within 10."
+                "within 8 minutes, and the rest as needing any vehicle within 10.",
             )
         elif classes != problem.classes:
             warn(
+                "class_vehicles_assumed",
                 f'The class "{classes[0].name}" lists no vehicles. As the most urgent, it is '
-                "answered by ALS alone."
+                "answered by ALS alone.",
             )
         return super()._solve(replace(problem, classes=classes))
 

@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import BaseModel
 
 import emsgeo
-from emsgeo.core.errors import warn
 from emsgeo.core.files import writing_whole
+from emsgeo.core.notices import warn
 from emsgeo.montecarlo.draws import Draws, SolvedDraw
 
 FORMAT = 1
@@ -41,7 +41,10 @@ class Checkpoint:
             self.solved = {number: self._unpack(*rest) for number, *rest in stored["draws"]}
             self._saved_count = len(self.solved)
         except (OSError, ValueError, KeyError, TypeError):
-            warn(f"The checkpoint {self._path.name} is damaged, so its draws are solved again.")
+            warn(
+                "checkpoint_damaged",
+                f"The checkpoint {self._path.name} is damaged, so its draws are solved again.",
+            )
 
     def add(self, number: int, solved: SolvedDraw) -> None:
         self.solved[number] = solved
@@ -57,7 +60,10 @@ class Checkpoint:
             with writing_whole(self._path) as partial:
                 partial.write_text(json.dumps(content), encoding="utf-8")
         except OSError as error:
-            warn(f"{self._path} cannot be written ({error.strerror}), so this run cannot resume.")
+            warn(
+                "checkpoint_unwritable",
+                f"{self._path} cannot be written ({error.strerror}), so this run cannot resume.",
+            )
             self._path = None
         self._saved_count, self._saved_at = len(self.solved), time.monotonic()
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import special
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InfeasibleError, collect_warnings, warn
+from emsgeo.core.errors import InfeasibleError
+from emsgeo.core.notices import collect_warnings, note
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.drawable import DrawableModel
@@ -47,9 +48,10 @@ class Draws:
         travel = problem.travel
         classes = problem.classes if model.uses_classes else ()
         if any(own.spread_quantiles for own in classes):
-            warn(
+            note(
+                "unused_class_spread",
                 "Monte Carlo draws each journey once for all classes, with the spread of [travel]. "
-                "The classes' own spread_quantiles play no part in the draws."
+                "The classes' own spread_quantiles play no part in the draws.",
             )
             plain = tuple(own.changed(spread_quantiles=()) for own in classes)
             problem = replace(problem, classes=plain)

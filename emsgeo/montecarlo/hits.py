@@ -9,7 +9,8 @@ from scipy import special
 
 from emsgeo.core import progress
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InfeasibleError, InputError, collect_warnings, listed, warn
+from emsgeo.core.errors import InfeasibleError, InputError, listed
+from emsgeo.core.notices import collect_warnings, warn
 from emsgeo.core.workers import Workers, open_workers
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
@@ -117,11 +118,15 @@ def _suitable(problem: Problem, model: Model) -> DrawableModel:
         not travel.delay_sd_minutes
         and travel.durations(times.minutes, times.sd_minutes).certain.all()
     ):
-        warn("The drive times have no spread, so all draws are alike. Set cv under [travel].")
+        warn(
+            "draws_alike",
+            "The drive times have no spread, so all draws are alike. Set cv under [travel].",
+        )
     if getattr(model, "on_time_probability", None):
         warn(
+            "draws_ignore_probability",
             "A drawn journey is either in time or late, so on_time_probability applies only to "
-            "the plan at typical times."
+            "the plan at typical times.",
         )
     return model
 
@@ -182,11 +187,15 @@ def _solve_draws(pool: Workers, checkpoint: Checkpoint, count: int) -> list[Solv
             "one. Relax district_floor or max_vehicles_per_station."
         )
     if len(solved) < count:
-        warn(f"{count - len(solved):,} of {count:,} draws have no feasible plan and add no hits.")
+        warn(
+            "draws_infeasible",
+            f"{count - len(solved):,} of {count:,} draws have no feasible plan and add no hits.",
+        )
     if unproven := sum(not one.proven for one in solved):
         warn(
+            "draws_unproven",
             f"The plans of {unproven:,} draws are good but not proven optimal. For proofs, which "
-            'can take far longer, set method = "exact" and allow enough time_limit_seconds.'
+            'can take far longer, set method = "exact" and allow enough time_limit_seconds.',
         )
     return solved
 

@@ -6,7 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import warn
 from emsgeo.network.geometry import to_xyz
 
 # A piece this long, or this large beside the main one, is no fragment wherever it lies.
@@ -44,7 +45,10 @@ def sort_pieces(
     size = len(junction_lonlat)
     weak, strong = _components(arcs, size, "weak"), _components(arcs, size, "strong")
     if not (strong[tail] == strong[head]).any():
-        warn("Every road is one-way and none leads back, so many journeys are impossible.")
+        warn(
+            "all_roads_one_way",
+            "Every road is one-way and none leads back, so many journeys are impossible.",
+        )
         strong = weak
     group = np.where(strong[tail] == strong[head], strong[tail], -1)
     kept = _choose(junction_lonlat, ends, km, group, street, weak, min_island_km)
@@ -94,14 +98,17 @@ def warn_of_pieces(label: str, pieces: Sequence[Piece], *, usual_loss: float, hi
     """Say so if the roads are in several pieces, or more than `usual_loss` was left out."""
     connection, *losses = describe_pieces(pieces)
     if sum(piece.kept for piece in pieces) > 1:
-        warn(f"{label}: {connection} Each needs stations of its own. {hint}".strip())
+        warn(
+            "road_islands", f"{label}: {connection} Each needs stations of its own. {hint}".strip()
+        )
     total = sum(piece.km for piece in pieces)
     loss = sum(piece.km for piece in pieces if not piece.kept) / (total or 1)
     if loss > usual_loss:
         share = f"{loss:.1%}" if loss >= 0.001 else "under 0.1%"
         warn(
+            "road_pieces_unused",
             f"{label}: the roads fall into pieces, and {share} of their length is not used. "
-            + " ".join(filter(None, [*losses, hint, "Set min_island_km to keep smaller pieces."]))
+            + " ".join(filter(None, [*losses, hint, "Set min_island_km to keep smaller pieces."])),
         )
 
 

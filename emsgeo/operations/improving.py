@@ -11,10 +11,12 @@ from itertools import filterfalse, islice
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
-from emsgeo.evaluation.mexclp import QuickCover
+from emsgeo.evaluation.evaluator import Effort, Evaluation
+from emsgeo.evaluation.mexclp import ExpectedCover
 from emsgeo.operations.fleet.rules import Rules
-from emsgeo.operations.proposals import Proposal, Score, Stage, Trials
+from emsgeo.operations.trials import Trials
 
 _BATCH = 4  # tried together, on any number of workers
 _MOST_TRIED = 64  # neighbours, before a climb gives up
@@ -28,9 +30,10 @@ class FleetChoices:
     """The choices of a fleet, and a quick opinion of each."""
 
     types: tuple[str, ...]
+    site_ids: tuple[str, ...]  # all the problem's
     sites: Ints
     rules: Rules
-    cover: QuickCover
+    cover: ExpectedCover
     on: Floats  # shifts × the hours of the cycle: the share of each on duty
     calls: Floats  # by hour, as a share of all
     load: Floats  # by hour, in vehicles kept busy
@@ -52,8 +55,11 @@ class FleetChoices:
         whole[..., self.sites] = np.ceil(vehicles - 1e-9)
         return whole
 
-    def proposal(self, counts: Ints) -> Proposal:
-        return Proposal(Layout(self.types, self.spread(counts[0])))
+    def layout(self, counts: Ints) -> Layout:
+        return Layout(self.types, self.spread(counts[0]))
+
+    def deployment(self, counts: Ints) -> Deployment:
+        return Deployment.of(self.layout(counts), self.site_ids)
 
     def cost(self, counts: Ints) -> float:
         vehicles = (counts.sum(axis=2) * self.price).sum()
@@ -137,23 +143,23 @@ def changed(counts: Ints, item: tuple, by: int) -> Ints:
 class Improver:
     def __init__(self, staffing: FleetChoices, trials: Trials) -> None:
         self.staffing, self.trials = staffing, trials
-        self._scores: dict[tuple[Stage, int], Score] = {}
+        self._scores: dict[tuple[Effort, int], Evaluation] = {}
 
-    def scores(self, options: list[Ints], stage: Stage) -> list[Score]:
-        keys = [(stage, hash(counts.tobytes())) for counts in options]
+    def scores(self, options: list[Ints], effort: Effort) -> list[Evaluation]:
+        keys = [(effort, hash(counts.tobytes())) for counts in options]
         new = {key: own for key, own in zip(keys, options, strict=True) if key not in self._scores}
-        proposals = [self.staffing.proposal(counts) for counts in new.values()]
-        self._scores |= zip(new, self.trials.run(proposals, stage), strict=True)
+        deployments = [self.staffing.deployment(counts) for counts in new.values()]
+        self._scores |= zip(new, self.trials.run(deployments, effort), strict=True)
         return [self._scores[key] for key in keys]
 
-    def score(self, counts: Ints, stage: Stage) -> Score:
-        return self.scores([counts], stage)[0]
+    def score(self, counts: Ints, effort: Effort) -> Evaluation:
+        return self.scores([counts], effort)[0]
 
-    def grown(self, counts: Ints, stage: Stage, *, most: int = 30) -> Ints:
-        """With crews added until the goals are met, or until they no longer help."""
+    def grown(self, counts: Ints, effort: Effort, *, most: int = 30) -> Ints:
+        """With crews added until the targets are met, or until they no longer help."""
         fruitless, record = 0, -np.inf
         for _ in range(most):
-            score = self.score(counts, stage)
+            score = self.score(counts, effort)
             fruitless, record = (
                 (0, score.merit) if score.merit > record else (fruitless + 1, record)
             )
@@ -181,7 +187,7 @@ class Improver:
         return options[int(np.argmax(worth))]
 
     def cheapest(self, best: Ints) -> list[Ints]:
-        """Ever cheaper ones that meet the goals on the checking calls, starting with `best`."""
+        """Ever cheaper ones that meet the targets on the checking calls, starting with `best`."""
         found = [best]
         while not self.trials.spent:
             most = self.staffing.cost(best) * (1 - 1e-9)
@@ -198,7 +204,7 @@ class Improver:
         return found
 
     def climb(self, counts: Ints, most_cost: float, enough: float = np.inf) -> Ints:
-        """The best found within the cost; it stops early at one that meets the goals."""
+        """The best found within the cost; it stops early at one that meets the targets."""
         while not self._passes(counts, enough):
             near = self.staffing.neighbours(counts, most_cost)
             options = islice(filterfalse(partial(_is_within, counts), near), _MOST_TRIED)
@@ -218,7 +224,7 @@ class Improver:
         return pair[int(np.argmax([score.merit for score in self.scores(pair, "check")]))]
 
     def confirmed(self, passing: list[Ints]) -> Ints:
-        """The cheapest that meets the goals on the study's own calls too, grown if need be."""
+        """The cheapest that meets the targets on the study's own calls too, grown if need be."""
         ranked = sorted(passing, key=self.staffing.cost)
         grown = self.grown(ranked[0], "confirm")
         cheaper = [

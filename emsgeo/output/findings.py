@@ -11,12 +11,12 @@ from emsgeo.core import progress
 from emsgeo.core.arrays import Bools, Floats
 from emsgeo.core.errors import InputError
 from emsgeo.domain.plan import Plan
-from emsgeo.output.busy_chance import BusyChance
+from emsgeo.evaluation.busy_chance import BusyChance
 from emsgeo.output.gis.road_cover import RoadCover, RoadReach, road_cover
 from emsgeo.output.palette import NOTICEABLE_CHANGE
 from emsgeo.output.plan_summary import LayoutSummary, PlanSummary
 from emsgeo.places.confidential import masked
-from emsgeo.places.places import Demand, Places, Sites
+from emsgeo.places.places import Demand, Sites, labels_of
 
 if TYPE_CHECKING:
     from emsgeo.montecarlo.hits_result import MonteCarloResult
@@ -200,15 +200,3 @@ class Findings:
         """The class and vehicle-type names that may end a model's field names."""
         classes = [call_class.name for call_class in self.plan.problem.classes]
         return [*classes, *self.plan.layout.types]
-
-
-def labels_of(places: Places) -> list[str]:
-    """What a reader calls each row: its `name` where it has one, else its id."""
-    named = [column for column in places.columns if str(column).strip().casefold() == "name"]
-    if not named:
-        return list(places.ids)
-    names = places.columns[named[0]].astype("string").fillna("").str.strip()
-    return [
-        f"{name} ({key})" if name and repeated else name or key
-        for key, name, repeated in zip(places.ids, names, names.duplicated(keep=False), strict=True)
-    ]

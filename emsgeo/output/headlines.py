@@ -138,7 +138,7 @@ def cautions(findings: Findings) -> list[str]:
     """What a reader must know so as not to misread the headline."""
     plan, before, simulation = findings.plan, findings.before, findings.fleet_simulation
     found = list(simulation.overloads[:3]) if simulation else []
-    if simulation and (missed := [own for own in simulation.targets if not own.met]):
+    if simulation and (missed := [own for own in simulation.targets if own.met is False]):
         misses = (f"{own.target.describe()} ({own.achieved})" for own in missed[:3])
         found.append(f"{counted(len(missed), 'target')} missed: {'; '.join(misses)}.")
     if not plan.sizes_fleet:

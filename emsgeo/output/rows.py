@@ -8,7 +8,8 @@ import pandas as pd
 
 from emsgeo.core.arrays import Floats, Ints
 from emsgeo.domain.plan import Plan
-from emsgeo.output.findings import Findings, labels_of
+from emsgeo.output.findings import Findings
+from emsgeo.places.places import labels_of
 
 ON_TIME_FIELDS = {"plan": "on_time", "today": "today_on_time", "same_fleet": "same_fleet_on_time"}
 _MOST_ZONES_AS_DISTRICTS = 250

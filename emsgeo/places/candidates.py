@@ -9,7 +9,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import warn
 from emsgeo.core.progress import stage
 from emsgeo.places.on_roads import positions_of
 from emsgeo.places.places import Demand, Sites
@@ -123,8 +124,9 @@ def _stations(network: "Network", plane: LocalPlane, area: Any, islands: Ints) -
     far = [network.stations[row] for row in np.flatnonzero(local & (snapped.metres > FAR_METRES))]
     if far:
         warn(
+            "osm_stations_far",
             f"Stations in OpenStreetMap that are over {FAR_METRES:g} m from the roads are not "
-            f"candidates: {listed(station.name or station.id for station in far)}."
+            f"candidates: {listed(station.name or station.id for station in far)}.",
         )
     return [network.stations[row] for row in np.flatnonzero(local & (snapped.metres <= FAR_METRES))]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.core.errors import warn
+from emsgeo.core.notices import warn
 from emsgeo.places.cells import fitting_width, hexagon_keys
 from emsgeo.places.grid import gather_points
 from emsgeo.places.places import Demand
@@ -76,13 +76,15 @@ def tell_what_is_shown(demand: Demand, *, weighted: bool) -> None:
     if demand.confidential and demand.cell_metres is None:
         where = "calls by hexagon and " if demand.lonlat is not None else ""
         warn(
+            "calls_masked",
             f"{demand.label} seems to list single calls, so for privacy the results show {where}"
-            "none of its columns. To show every row, set confidential = false under [demand]."
+            "none of its columns. To show every row, set confidential = false under [demand].",
         )
     elif not (demand.confidential or weighted) and len(demand) >= _MANY_ROWS and are_points(demand):
         warn(
+            "points_shown",
             f"{demand.label}: the results show each of its {len(demand):,} points exactly. If "
-            "they are calls or homes, set confidential = true under [demand], for privacy."
+            "they are calls or homes, set confidential = true under [demand], for privacy.",
         )
 
 

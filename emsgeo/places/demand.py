@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import note, warn
 from emsgeo.places.confidential import impersonal, lists_calls, tell_what_is_shown
 from emsgeo.places.grid import gather_points
 from emsgeo.places.logged_calls import LONG_LOG_ROWS, CallKeys, read_log_rows, width_for_long_log
@@ -145,7 +147,8 @@ def demand_from(
     if is_raster(source):
         if settings.class_shares or settings.join:
             raise InputError("A raster has no columns. Remove class_shares and join.")
-        return read_raster(source, settings, network)
+        demand = read_raster(source, settings, network)
+        return replace(demand, _default_weight=demand.weight)
     reading = settings.model_dump(include={"encoding", "decimal"})
     in_area = on_these_roads(network)
     with open_blocks(source, layer=settings.layer, **reading, label="the demand table") as (
@@ -173,7 +176,7 @@ def demand_from(
     demand = _read_zones(table, settings, keys, listing, in_area, positions_optional)
     if settings.confidential is None:
         tell_what_is_shown(demand, weighted=weighted)
-    return demand
+    return demand if settings.weight else replace(demand, _default_weight=demand.weight)
 
 
 def _read_zones(
@@ -264,9 +267,10 @@ def _call_rate(calls: ZoneCalls, settings: DemandSettings) -> float | None:
         return settings.calls_per_hour
     counted = float(calls.count.sum()) / PERIOD_HOURS[settings.calls_period]
     if settings.calls_per_hour:
-        warn(
+        note(
+            "unused_calls_period",
             f'calls_period is not used: "{settings.calls}" adds up to {counted:.3g} calls an hour, '
-            "but calls_per_hour stands in place of that."
+            "but calls_per_hour stands in place of that.",
         )
     return settings.calls_per_hour or counted
 
@@ -289,15 +293,17 @@ def _read_districts(table: Table, column: str) -> tuple[str, ...]:
     text = table.text(column)
     if (text == "").any():
         warn(
+            "district_empty",
             f'{table.label}: "{column}" is empty in {table.name_rows(text == "")}, '
-            f'which go in the district "{NO_DISTRICT}".'
+            f'which go in the district "{NO_DISTRICT}".',
         )
     # One spelling for each district, or a floor would apply to "North" and "NORTH" apart.
     alike = text.str.normalize("NFKC").str.casefold().str.rstrip(".")
     usual = text.groupby(alike).transform(lambda names: names.mode().iloc[0])
     if (usual != text).any():
         warn(
+            "district_respelt",
             f'{table.label}: "{column}" is spelt a little differently in '
-            f"{table.name_rows(usual != text, column)}, and is taken as the same district."
+            f"{table.name_rows(usual != text, column)}, and is taken as the same district.",
         )
     return tuple(usual.replace("", NO_DISTRICT))

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.core.progress import stage
 from emsgeo.places.cells import fitting_width, gather, hexagon_keys, hexagon_shapes
 from emsgeo.places.places import Demand
@@ -67,7 +68,7 @@ def make_zones(
         least = _LEAST_WIDTH_METRES if small else USUAL_WIDTH_METRES
         width = cell_metres or fitting_width(count, least, max_zones)
         zones, _ = _hexagon_zones("the hexagon grid", streets.plane, xy, weight, width, column)
-    return replace(zones, calls_per_hour=settings.calls_per_hour)
+    return replace(zones, calls_per_hour=settings.calls_per_hour, _default_weight=zones.weight)
 
 
 def _weighted_points(
@@ -89,10 +90,13 @@ def _weighted_points(
     closing = "Population or past calls would be better."
     if basis == "buildings" or share >= _TRUSTED_SHARE:
         far = f" ({(~served).sum():,} more are over {FAR_METRES:g} m from a street, and left out)"
-        warn(f"{opening} the {served.sum():,} buildings{'' if served.all() else far}. {closing}")
+        warn(
+            "weight_by_buildings",
+            f"{opening} the {served.sum():,} buildings{'' if served.all() else far}. {closing}",
+        )
         return buildings[served], np.ones(served.sum()), "buildings"
     reason = ", since too few of the buildings are mapped" if served.any() else ""
-    warn(f"{opening} street length{reason}. {closing}")
+    warn("weight_by_streets", f"{opening} street length{reason}. {closing}")
     return streets.xy[inside], streets.km[inside], "street_km"
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.places.confidential import lists_calls
 from emsgeo.places.raster import is_raster
 from emsgeo.places.weights import WEIGHT_NAMES, guess_weight

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, collect_warnings, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings, warn
 from emsgeo.places.cells import fitting_width, hexagon_keys
 from emsgeo.places.settings import DemandSettings
 from emsgeo.readers.globe import LocalPlane
@@ -63,8 +64,9 @@ class CallKeys:
         if settings.call_id or is_one_place(groups, lonlat):
             return one_row_per_call(table, self.number, groups, lonlat)
         warn(
+            "call_number_at_many_places",
             f'{table.label}: rows with the same "{self.number}" lie at different places, so every '
-            f'row counts. If they are one call, set call_id = "{self.number}".'
+            f'row counts. If they are one call, set call_id = "{self.number}".',
         )
         return None
 
@@ -108,7 +110,8 @@ def width_for_long_log(label: str, lonlat: Floats, most_zones: int) -> float:
     )
     width = float(np.ceil(width / 50) * 50)
     warn(
+        "calls_gathered",
         f"{label} has {len(lonlat):,} calls, too many to be a zone each, so they are gathered into "
-        f"hexagons {width:,.0f} m wide. To choose the width, set cell_metres under [demand]."
+        f"hexagons {width:,.0f} m wide. To choose the width, set cell_metres under [demand].",
     )
     return width

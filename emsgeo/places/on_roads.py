@@ -13,7 +13,8 @@ from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 
 from emsgeo.core.arrays import Bools, Floats
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.places.places import Demand, Places
 from emsgeo.places.settings import FAR_METRES, MAX_SNAP_METRES
 from emsgeo.readers.coordinates import swap_advice
@@ -66,11 +67,15 @@ def snap_places(
     faults.raise_any()
     if places.crs_assumed:
         warn(
+            "places_crs_assumed",
             f"{places.label} names no coordinate system (CRS). Its values fall on the roads as "
-            f'degrees, so WGS 84 is assumed. To confirm it, set crs = "{WGS84}"{_section(places)}.'
+            f'degrees, so WGS 84 is assumed. To confirm it, set crs = "{WGS84}"{_section(places)}.',
         )
     if (reasons == _FAR).any():
-        warn(_explain(places, _FAR, reasons == _FAR, snapped.metres, max_snap_metres))
+        warn(
+            "far_from_roads",
+            _explain(places, _FAR, reasons == _FAR, snapped.metres, max_snap_metres),
+        )
     return snapped
 
 

@@ -43,6 +43,8 @@ class Demand(Places):
     # When polygons were spread over their streets: the polygons, and the one each point is in.
     parent: "Demand | None" = None
     parent_row: Ints | None = None
+    # The very array in `weight`, where no column was named for it. A log's calls replace it.
+    _default_weight: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,3 +56,15 @@ class Sites(Places):
     cost: Floats | None = None
     capacity: Floats | None = None
     max_vehicles: Floats | None = None  # inf where a site has no limit of its own
+
+
+def labels_of(places: Places) -> list[str]:
+    """What a reader calls each row: its `name` where it has one, else its id."""
+    named = [column for column in places.columns if str(column).strip().casefold() == "name"]
+    if not named:
+        return list(places.ids)
+    names = places.columns[named[0]].astype("string").fillna("").str.strip()
+    return [
+        f"{name} ({key})" if name and repeated else name or key
+        for key, name, repeated in zip(places.ids, names, names.duplicated(keep=False), strict=True)
+    ]

@@ -18,7 +18,8 @@ from scipy.spatial import KDTree
 
 from emsgeo.core import limits
 from emsgeo.core.arrays import Bools, Floats
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.core.progress import stage
 from emsgeo.places.cells import fitting_width, gather
 from emsgeo.places.grid import made_zones
@@ -117,8 +118,9 @@ def read_raster(source: Any, settings: DemandSettings, network: "Network | None"
             ("people", "density") if values == "counts" else ("people per km²", "counts")
         )
         warn(
+            "raster_values_guessed",
             f"{path.name} is read as {meaning} in each cell, giving {people.sum():,.0f} people."
-            f' If that is wrong, set raster_values = "{other}".'
+            f' If that is wrong, set raster_values = "{other}".',
         )
 
     origin = corner.min(axis=0)
@@ -225,8 +227,9 @@ def _populated_cells(
             sums.append(cells[row, column])
     if impossible:
         warn(
+            "raster_cells_impossible",
             f"{path.name}: {impossible:,} cells are negative or huge but not marked as no-data. "
-            "They are taken as empty."
+            "They are taken as empty.",
         )
     return np.vstack(corners).astype(float), step, np.concatenate(sums)
 
@@ -247,12 +250,13 @@ def _in_area(
         raise _nobody(label, network)
     left_out = f"{people[inside & ~served].sum():,.0f}"
     warn(
+        "raster_clipped",
         f"{label} is clipped to the area of the roads, with {people[served].sum():,.0f} people."
         + (
             f" Another {left_out} live over {limit:,.0f} m from a road, and are left out."
             if left_out != "0"
             else ""
-        )
+        ),
     )
     return served
 

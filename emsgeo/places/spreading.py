@@ -8,7 +8,8 @@ import pandas as pd
 import shapely
 
 from emsgeo.core.arrays import Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.core.progress import stage
 from emsgeo.places.cells import fitting_width, gather, hexagon_area, hexagon_keys
 from emsgeo.places.grid import USUAL_WIDTH_METRES
@@ -78,8 +79,9 @@ def spread_demand(
     bare = np.setdiff1d(np.flatnonzero(area >= _LARGE_CELLS * hexagon_area(width)), row)
     if len(bare):
         warn(
+            "zone_without_streets",
             f"{demand.label}: no street lies in {listed(demand.ids[zone] for zone in bare)}, "
-            "so the demand there stays at the centre."
+            "so the demand there stays at the centre.",
         )
     whole = np.setdiff1d(np.arange(len(demand)), row[split])
     parent_row = np.append(row[split][central], whole)
@@ -93,6 +95,7 @@ def _parts_of(demand: Demand, parent_row: Ints, lonlat: np.ndarray, km: np.ndarr
     number = np.arange(len(parent_row)) - np.searchsorted(parent_row, parent_row) + 1
     parents = [demand.ids[row] for row in parent_row]
     assert demand.geometry is not None  # nosec B101
+    weight = demand.weight[parent_row] * km / np.bincount(parent_row, km)[parent_row]
     return Demand(
         label=demand.label,
         ids=tuple(f"{parent}/{part}" for parent, part in zip(parents, number, strict=True)),
@@ -101,7 +104,8 @@ def _parts_of(demand: Demand, parent_row: Ints, lonlat: np.ndarray, km: np.ndarr
         lonlat=lonlat,
         xy_columns=demand.xy_columns,
         crs_assumed=demand.crs_assumed,
-        weight=demand.weight[parent_row] * km / np.bincount(parent_row, km)[parent_row],
+        weight=weight,
+        _default_weight=weight if demand.weight is demand._default_weight else None,
         calls_per_hour=demand.calls_per_hour,
         calls=demand.calls.spread(parent_row, km / np.bincount(parent_row, km)[parent_row]),
         districts=demand.districts and tuple(demand.districts[row] for row in parent_row),

@@ -12,7 +12,8 @@ from pydantic import model_validator
 from scipy.spatial import KDTree
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.core.parameters import option
 from emsgeo.domain.layout import Layout
 from emsgeo.places.places import Sites
@@ -142,14 +143,16 @@ def _tell_changes(first: Sites, more: Sites, twin: Ints, ids: list[str]) -> None
     pairs = [(site, first.ids[row]) for site, row in zip(more.ids, twin, strict=True) if row >= 0]
     if merged := [f"{site} is {station}" for site, station in pairs if site != station]:
         warn(
+            "sites_merged",
             f"Sites of {more.label} within {SAME_SITE_METRES:g} m of a station in {first.label} "
-            f"count as that station: {listed(merged)}."
+            f"count as that station: {listed(merged)}.",
         )
     wanted = (site for site, row in zip(more.ids, twin, strict=True) if row < 0)
     if renamed := [new for old, new in zip(wanted, ids, strict=True) if old != new]:
         warn(
+            "sites_renamed",
             f"Sites of {more.label} have the ids of other places in {first.label}, so they are "
-            f"called {listed(renamed)}."
+            f"called {listed(renamed)}.",
         )
 
 

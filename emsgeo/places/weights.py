@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import InputError, collect_warnings, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import collect_warnings, warn
 from emsgeo.readers.ids import is_row_counter
 from emsgeo.readers.numbers import is_code_name, parse_numbers, read_numbers
 from emsgeo.readers.position_columns import is_named_for_degrees
@@ -31,9 +32,10 @@ def read_weight(
         if not quiet and (amounts := list(rank_amounts(table.sample(), other_than=used))):
             others = listed(f'"{name}"' for name in amounts[1:])
             warn(
+                "weight_one_each",
                 f'{table.label}: every row counts 1. To use "{amounts[0]}", set weight = '
                 f'"{amounts[0]}".'
-                + (f" Its other columns of numbers are {others}." if others else "")
+                + (f" Its other columns of numbers are {others}." if others else ""),
             )
         return np.ones(len(table))
     weight = read_numbers(table, column, minimum=0)
@@ -94,7 +96,10 @@ def guess_weight(table: Table, *, other_than: Iterable[str | None]) -> str | Non
             f'"{n}" ({amounts[n].sum():,.0f} in all)' for n in (others if chosen else amounts)
         )
         guess = f'"{chosen}" ({amounts[chosen].sum():,.0f} in all) is taken, but ' if chosen else ""
-        warn(f"{table.label}: {guess}the weight could be {rivals}. Check weight under [demand].")
+        warn(
+            "weight_ambiguous",
+            f"{table.label}: {guess}the weight could be {rivals}. Check weight under [demand].",
+        )
     return chosen or None
 
 

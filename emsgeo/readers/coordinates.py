@@ -12,7 +12,8 @@ import shapely
 from pyproj import CRS, Transformer
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.readers.globe import WGS84, each_point, inner_points, wrapped
 from emsgeo.readers.numbers import MISSING, parse_numbers, plain_digits
 from emsgeo.readers.position_columns import (
@@ -111,7 +112,10 @@ def locate(
             emptied = {name: table.frame[name].mask(lost) for name in (x, y) if name}
             table = replace(table, frame=table.frame.assign(**emptied))
     if lost.any():
-        warn(f"{table.label}: the position in {table.name_rows(lost)} cannot be read.")
+        warn(
+            "position_unread",
+            f"{table.label}: the position in {table.name_rows(lost)} cannot be read.",
+        )
     return located
 
 
@@ -223,7 +227,10 @@ def _with_crs(
     if own is not None and (own.is_engineering or own.name.lower().startswith("undefined")):
         own = None
     if own and given and not own.equals(given, ignore_axis_order=True):
-        warn(f"{table.label} says that it is in {own.name}, but is read as {given.name}, as set.")
+        warn(
+            "crs_overruled",
+            f"{table.label} says that it is in {own.name}, but is read as {given.name}, as set.",
+        )
     crs = given or own or CRS(WGS84)
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(f"{table.label}: {crs.name} is not a map's CRS. Set crs to one that is.")

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.readers.ids import is_row_counter
 from emsgeo.readers.table import Table, folded
 from emsgeo.readers.times.time_columns import is_numbering
@@ -43,9 +44,12 @@ def join_table(
                 f"{lacking}. Check join_on and join_id, or set drop_unjoined = true under "
                 "[demand] to leave those zones out."
             )
-        warn(f"{lacking}, which are left out.")
+        warn("zones_unjoined", f"{lacking}, which are left out.")
     if (unused := ~other.isin(own)).any():
-        warn(f"{table.label}: keys of no zone are left out: {table.name_rows(unused, key)}.")
+        warn(
+            "keys_unjoined",
+            f"{table.label}: keys of no zone are left out: {table.name_rows(unused, key)}.",
+        )
     layer, added = layer.take(found), table.take(rows[found].to_numpy(int)).frame
     if folded(key) in map(folded, layer.names):
         added = added.drop(columns=key)

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emsgeo.core.arrays import Bools, Floats
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.table import Table, as_text, folded, name_words
 
@@ -171,16 +172,18 @@ def _settle_mark(table: Table, readings: _Readings, name: str) -> str:
         mark = elsewhere.pop()
         if mark not in signs:
             warn(
+                "decimal_mark_inferred",
                 f'{table.label}: "{example}" in "{name}" is read as '
                 f'{readings.under(mark)[first]:g}, since other columns have "{mark}" as their '
-                "decimal mark. If that is wrong, set decimal."
+                "decimal mark. If that is wrong, set decimal.",
             )
         return mark
     if signs == {"."} and not proven and "," not in elsewhere and table.delimiter in (",", None):
         if looks_grouped:
             warn(
+                "decimal_point_assumed",
                 f'{table.label}: "{example}" in "{name}" is read as a decimal fraction. '
-                'If the point separates thousands, set decimal = ",".'
+                'If the point separates thousands, set decimal = ",".',
             )
         return "."
     row = table.rows[first % len(table)]

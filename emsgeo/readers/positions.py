@@ -9,7 +9,8 @@ import pandas as pd
 import shapely
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.readers.coordinates import Located, UnknownCrsError, locate
 from emsgeo.readers.globe import unwrapped
 from emsgeo.readers.numbers import whole_if_possible, with_plain_numbers
@@ -35,7 +36,7 @@ def locate_places(
     except UnknownCrsError as error:
         if not optional:
             raise
-        warn(f"{error} Until then there is no map.")
+        warn("no_positions", f"{error} Until then there is no map.")
         return None
     if located is None:
         return None
@@ -52,14 +53,18 @@ def locate_places(
     invalid = finite & ~shapely.is_valid(shapes)
     if invalid.any():
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
-        warn(f"{table.label}: invalid geometry was repaired in {table.name_rows(invalid)}.")
+        warn(
+            "geometry_repaired",
+            f"{table.label}: invalid geometry was repaired in {table.name_rows(invalid)}.",
+        )
     kinds = shapely.get_type_id(shapes)
     scattered = kinds == shapely.GeometryType.MULTIPOINT
     scattered &= shapely.get_num_geometries(shapes) > 1
     if scattered.any():
         warn(
+            "several_points",
             f"{table.label} has several points in {table.name_rows(scattered)}, and the most "
-            "central stands for the row. To use them all, split them into single parts."
+            "central stands for the row. To use them all, split them into single parts.",
         )
     return replace(located, places=gpd.GeoSeries(shapes, crs=crs))
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import warn
 from emsgeo.readers.numbers import MISSING, plain_digits
 from emsgeo.readers.table import Table, folded
 from emsgeo.readers.times.time_columns import TimeColumn, is_numbering
@@ -86,23 +87,26 @@ def number_calls(table: Table, column: str, lonlat: Floats, minutes: Floats | No
     blank = (text == "").to_numpy(bool, copy=True)
     if rounded := table.text(column)[blank].str.fullmatch(f"(?i){_ROUNDED_BY_EXCEL}").sum():
         warn(
+            "call_numbers_rounded",
             f'{table.label}: a spreadsheet has rounded {rounded:,} call numbers in "{column}", '
-            "so those calls are told apart by time and place. Use the original export if you can."
+            "so those calls are told apart by time and place. Use the original export if you can.",
         )
     codes = pd.factorize(plain_digits(text))[0]
     call, shared = _split_by_time(codes, blank, lonlat, minutes)
     if shared.any():
         names = listed((f'"{name}"' for name in text[shared].unique()), most=3)
         warn(
+            "call_number_placeholder",
             f'{table.label}: {names} in "{column}" stands for calls at many times and places, so '
-            f"its {shared.sum():,} rows are taken to have no call number."
+            f"its {shared.sum():,} rows are taken to have no call number.",
         )
     blank |= shared
     if blank.any():
         if blank.mean() > 0.05 and not (rounded or shared.any()):
             warn(
+                "call_number_blank",
                 f'{table.label}: {blank.sum():,} rows have no call number in "{column}". Each is '
-                "a call, unless it shares its time and place with another."
+                "a call, unless it shares its time and place with another.",
             )
         own = np.arange(len(table)) + 0.5
         moment = own if minutes is None else np.where(np.isnan(minutes), -own, minutes)
@@ -156,9 +160,10 @@ def warn_of_uncounted_repeats(label: str, keys: Iterable[np.ndarray], section: s
     chance = len(rows) / max(np.ptp(rows[0]), 1) if len(rows) and not (rows[0] % 1).any() else 0
     if noticed := repeats > (0.02 + chance * rows.iloc[:, 1:].isna().all(axis=None)) * len(rows):
         warn(
+            "repeats_without_number",
             f"{label} has no column of call numbers, so every row counts as a call, though "
             f"{repeats:,} share their time and place with another. If a call can have several "
-            f"rows, set call_id under [{section}]."
+            f"rows, set call_id under [{section}].",
         )
     return bool(noticed)
 
@@ -170,18 +175,21 @@ def one_row_per_call(table: Table, column: str | None, groups: Ints, lonlat: Flo
     calls = len(pd.unique(groups))
     if calls < len(table):
         warn(
+            "rows_merged",
             f'{table.label} has {len(table):,} rows for {calls:,} calls, by "{column}". '
-            "Each call is counted once."
+            "Each call is counted once.",
         )
     if moved := int(_moved(groups[placed], lonlat[placed]).sum()):
         warn(
+            "call_rows_apart",
             f"{table.label}: {moved:,} calls have rows at different places, and the first is "
-            f'used. If the numbers in "{column}" are reused, set call_id to a column that is not.'
+            f'used. If the numbers in "{column}" are reused, set call_id to a column that is not.',
         )
     if len(first) < calls:
         lost = ~np.isin(groups, groups[first])
         warn(
+            "calls_without_position",
             f"{table.label}: {calls - len(first):,} of {calls:,} calls have no position, or lie "
-            f"at 0,0, and are left out: {table.name_rows(lost, column)}."
+            f"at 0,0, and are left out: {table.name_rows(lost, column)}.",
         )
     return first

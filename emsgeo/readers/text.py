@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from emsgeo.core import limits, progress
-from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.notices import warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -157,7 +158,10 @@ def _find_codec(stream: BinaryIO, label: str, encoding: str | None) -> tuple[str
             return guess_code_page(data, label), "replace"
         line = _line_at(stream, stream.tell() - len(data))
         line += text.count("\n", 0, text.index(strays[0]))
-        warn(f"{label} is UTF-8 but for some bytes from line {line} on, which were read as cp1252.")
+        warn(
+            "mixed_encoding",
+            f"{label} is UTF-8 but for some bytes from line {line} on, which were read as cp1252.",
+        )
         return "utf-8", _STRAYS_AS_CP1252
     return "utf-8", "replace"
 
@@ -208,8 +212,9 @@ def guess_code_page(data: bytes, label: str) -> str:
     page = page or min(_LATIN_PAGES, key=lambda name: _oddities(sample, name))
     example = max(words, key=len, default=b"").decode(page, "replace")[:40]
     warn(
+        "encoding_guessed",
         f'{label} is not UTF-8 and was read as {page}, which gives "{example}". '
-        "If that is garbled, save the file as UTF-8 or set encoding."
+        "If that is garbled, save the file as UTF-8 or set encoding.",
     )
     return page
 

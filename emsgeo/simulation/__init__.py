@@ -3,7 +3,6 @@
 from emsgeo.simulation.replay import Replay
 from emsgeo.simulation.result import Breakdown, Difference, SimulationResult
 from emsgeo.simulation.settings import SimulationSettings
-from emsgeo.simulation.simulating import simulate
 
 __all__ = [
     "Breakdown",
@@ -11,5 +10,4 @@ __all__ = [
     "Replay",
     "SimulationResult",
     "SimulationSettings",
-    "simulate",
 ]

@@ -1,16 +1,18 @@
 """Who may answer which call, in what order, and how long each journey takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.notices import warn
 from emsgeo.core.week import HOURS_PER_WEEK
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
-from emsgeo.domain.plan import Plan
+from emsgeo.domain.posting import PostingTable
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.roster import Pool, Roster
 from emsgeo.queueing.hypercube.reach import distinct_rows
@@ -32,6 +34,9 @@ class Dispatch:
     pool_names: tuple[Pool, ...]
     pool_vehicles: Ints
     roster: Roster | None  # fitted to the layout
+    posting: PostingTable | None
+    moves_up: bool
+    fixed_centres: bool
     available_share: Floats  # classes × pools
     line: Ints  # classes × zones
     line_class: Ints
@@ -41,12 +46,14 @@ class Dispatch:
     sd_minutes: Floats | None
 
     @classmethod
-    def of(cls, plan: Plan, workload: Workload) -> Self:
-        problem, layout = plan.problem, plan.layout
-        check_layout(problem, layout)
+    def of(cls, deployment: Deployment, workload: Workload) -> Self:
+        problem, settings = workload.problem, workload.settings
+        layout, centre = deployment.layout(problem.site_ids), deployment.centres_on(problem)
         stations, times = layout.stations, problem.times
-        posts = np.append(stations, np.setdiff1d(further_posts(workload), stations))
-        if not plan.users_travel:
+        posting, covers = deployment.posting or workload.posting, settings.move_up == "coverage"
+        further = posting.site_ids if posting else settings.posts if covers else ()
+        posts = np.append(stations, np.setdiff1d(problem.site_positions(further), stations))
+        if centre is None:
             times.require_reach(np.inf, "the simulation", sites=posts)
         allowed = allowed_types(problem, layout)
         # At one station the least versatile type goes first, which keeps the others free.
@@ -60,8 +67,7 @@ class Dispatch:
         share = allowed[:, pool_type] * _available_share(workload, names)
         minutes = by_post(times, times.minutes, posts, np.inf)
         pattern: Ints
-        if plan.users_travel:
-            centre = plan.assignment if plan.class_assignment is None else plan.class_assignment
+        if centre is not None:
             centres, pattern = np.unique(centre, return_inverse=True)
             reach, pattern = centres[:, None] == pool_site, pattern.reshape(centre.shape)
         else:
@@ -73,7 +79,10 @@ class Dispatch:
             pool_station=pool_station,
             pool_names=names,
             pool_vehicles=layout.counts[pool_type, pool_site].astype(np.int64),
-            roster=_roster(workload, layout),
+            roster=_roster(deployment.roster, workload, layout),
+            posting=posting,
+            moves_up=covers or posting is not None,
+            fixed_centres=centre is not None,
             available_share=share,
             line=classes[:, None] * len(reach) + pattern,
             line_class=classes.repeat(len(reach)),
@@ -101,22 +110,20 @@ def by_post(times: TravelTimes, values: Floats, posts: Ints, fill: float = 0.0) 
     return np.ascontiguousarray(times.dense(values, fill=fill, sites=posts).T, float)
 
 
-def further_posts(workload: Workload) -> Ints:
-    """The sites at which vehicles may wait, whatever the layout."""
-    named = workload.settings.posts if workload.settings.move_up == "coverage" else ()
-    return workload.problem.site_positions(workload.posting.site_ids if workload.posting else named)
-
-
-def _roster(workload: Workload, layout: Layout) -> Roster | None:
-    site_ids = workload.problem.site_ids
-    if workload.roster is None:
+def _roster(roster: Roster | None, workload: Workload, layout: Layout) -> Roster | None:
+    """A deployment's own shifts, or else today's, which follow the stations that move."""
+    problem = workload.problem
+    if roster is None and (roster := problem.roster) and problem.moved_from:
+        roster = replace(roster, moves=tuple((was, at) for at, was in problem.moved_from.items()))
+    if roster is None:
         breaks = workload.settings.break_minutes > 0
-        return Roster.round_the_clock(layout, site_ids) if breaks else None
-    fitted = workload.roster.fitted_to(layout, site_ids)
-    if fitted is not workload.roster:
+        return Roster.round_the_clock(layout, problem.site_ids) if breaks else None
+    fitted = roster.fitted_to(layout, problem.site_ids)
+    if fitted is not roster:
         warn(
+            "roster_refitted",
             "The roster was made for other vehicles than these. Those that move keep their hours, "
-            "and further ones run all week."
+            "and further ones run all week.",
         )
     return fitted
 
@@ -127,7 +134,10 @@ def _available_share(workload: Workload, pools: tuple[Pool, ...]) -> Floats:
     types = {kind for _, kind in pools}
     for own in workload.settings.availability:
         if unknown := [kind for kind in own.types if kind not in types]:
-            warn(f'simulation.availability names the type "{unknown[0]}", and no vehicle has it.')
+            warn(
+                "availability_type_unknown",
+                f'simulation.availability names the type "{unknown[0]}", and no vehicle has it.',
+            )
         chosen = np.array(
             [
                 site in (own.sites or [site]) and kind in (own.types or [kind])
@@ -139,13 +149,6 @@ def _available_share(workload: Workload, pools: tuple[Pool, ...]) -> Floats:
         if own.share is not None:
             share[np.ix_(np.isin(classes, own.classes or classes), chosen)] = own.share
     return share * answers
-
-
-def check_layout(problem: Problem, layout: Layout) -> None:
-    if layout.counts.shape != (len(layout.types), problem.site_count):
-        raise InputError(f"The layout needs a count for each of the {problem.site_count} sites.")
-    if (layout.counts < 0).any() or not layout.counts.any():
-        raise InputError("The layout needs at least one vehicle, and no negative count.")
 
 
 def allowed_types(problem: Problem, layout: Layout) -> Bools:

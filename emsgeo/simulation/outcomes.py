@@ -1,6 +1,5 @@
 """What became of every call in a run. A search can stop here, short of the result's tables."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,17 +8,16 @@ import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.core.week import MINUTES_PER_WEEK
-from emsgeo.domain.plan import Plan
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.roster import USUAL_SHIFT_MINUTES
-from emsgeo.domain.targets import Target
+from emsgeo.domain.targets import Clock
 from emsgeo.simulation.calls import Calls
 from emsgeo.simulation.dispatch import Dispatch
 from emsgeo.simulation.engine.playing import play
 from emsgeo.simulation.engine.state import Played
 from emsgeo.simulation.overload import Overload, find_overload
-from emsgeo.simulation.result import TargetResult
-from emsgeo.simulation.statistics import Tally, ratio, share_with_margin
+from emsgeo.simulation.statistics import Tally
 from emsgeo.simulation.workload import Workload
 from emsgeo.travel.distributions import TIME_TOLERANCE_MINUTES
 from emsgeo.travel.survival import survival
@@ -35,10 +33,9 @@ class Outcomes:
     played: Played
 
     @classmethod
-    def of(cls, plan: Plan, workload: Workload, calls: Calls) -> Self:
-        workload = workload.for_plan(plan)
-        dispatch = Dispatch.of(plan, workload)
-        return cls(workload, dispatch, calls, play(plan, workload, dispatch, calls))
+    def of(cls, deployment: Deployment, workload: Workload, calls: Calls) -> Self:
+        dispatch = Dispatch.of(deployment, workload)
+        return cls(workload, dispatch, calls, play(workload, dispatch, calls))
 
     @property
     def counted(self) -> slice:
@@ -91,47 +88,14 @@ class Outcomes:
         urgent = self.tally.response_minutes[self.calls.call_class[self.counted] == 0]
         return float(survival(urgent).mean()) if len(urgent) else 0.0
 
-    def counts_for(self, target: Target) -> Bools:
-        """Which calls a target is about."""
-        problem, own = self.workload.problem, self.counted
-        chosen = np.ones(len(self.tally.answered), dtype=bool)
-        if target.classes:
-            chosen &= np.isin(self.workload.class_names, target.classes)[self.calls.call_class[own]]
-        if target.districts:
-            chosen &= np.isin(problem.districts or (), target.districts)[self.calls.zone[own]]
-        return chosen
-
-    def minutes_for(self, target: Target) -> Floats:
-        """Each call's time on a target's clock; inf if it was never answered."""
-        if target.clock == "received":
+    def minutes_from(self, clock: Clock) -> Floats:
+        """Each call's time until arrival; inf if it was never answered."""
+        if clock == "received":
             return self.tally.response_minutes
         minutes = self.played.travel_minutes[self.counted]
-        if target.clock == "dispatched":
+        if clock == "dispatched":
             minutes = minutes + self.played.turnout_minutes[self.counted]
         return np.where(self.tally.answered, minutes, np.inf)
-
-    def judge(self, targets: Sequence[Target]) -> tuple[TargetResult, ...]:
-        return tuple(map(self._judged, targets))
-
-    def _judged(self, target: Target) -> TargetResult:
-        tally, chosen, minutes = self.tally, self.counts_for(target), self.minutes_for(target)
-        lines = self.line[self.counted][chosen]
-        if not len(lines) or self.overload.lines[lines].any():
-            return TargetResult(target, len(lines), None, None, None, met=False)
-        if target.minutes is None:
-            chosen &= tally.answered
-            total = tally.batch_sums(np.where(chosen, minutes, 0.0))
-            value, margin = ratio(total, tally.batch_sums(chosen))
-        else:
-            in_time = chosen & (minutes <= target.minutes + TIME_TOLERANCE_MINUTES)
-            value, margin = share_with_margin(tally.batch_sums(in_time), tally.batch_sums(chosen))
-        if np.isnan(value):
-            return TargetResult(target, len(lines), None, None, None, met=False)
-        # A mean cannot be met by leaving the far calls unanswered.
-        met = target.is_met(float(value)) and bool(target.share or self.answerable[lines].all())
-        high = min(float(value + margin), 1.0 if target.share else np.inf)
-        ends = max(float(value - margin), 0.0), float(high)
-        return TargetResult(target, len(lines), float(value), *ends, met=met)
 
 
 def district_rows(problem: Problem) -> tuple[tuple[str, ...], Ints]:

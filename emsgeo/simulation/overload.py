@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import warn
 from emsgeo.core.week import HOURS_PER_WEEK, hours_in_words
 from emsgeo.queueing.hypercube.reach import beyond_capacity, separate_parts
 from emsgeo.simulation.calls import Calls
@@ -59,9 +60,10 @@ def overloaded_hours(
     hours = np.array(over)[case]
     if hours.any():
         warn(
+            "hours_overloaded",
             f"For {hours.sum()} hours a week the calls need more vehicles than are on duty: "
             f"{listed(hours_in_words(hours), most=4)}. A queue builds up then and clears later, "
-            "which the week's averages hide. See the results by hour."
+            "which the week's averages hide. See the results by hour.",
         )
     return tuple(hours.nonzero()[0].tolist())
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.core.week import MINUTES_PER_DAY, MINUTES_PER_WEEK
 from emsgeo.domain.problem import Problem
 
@@ -55,9 +56,10 @@ def checked_log(replay: Replay, problem: Problem, *, keeps_time: bool) -> Log:
     kept = np.flatnonzero(zone >= 0)
     if not len(kept):
         raise InputError("No call of the replay lies in a zone. Check that it is this region's.")
-    if len(kept) < len(zone):
+    if lost := len(zone) - len(kept):
         warn(
-            f"{len(zone) - len(kept):,} of {len(zone):,} calls lie in no zone and are not replayed."
+            "replay_outside_zones",
+            f"{lost:,} of {len(zone):,} calls lie in no zone and are not replayed.",
         )
     span = float(np.ptp(minutes))
     duration = replay.duration_minutes

@@ -47,7 +47,7 @@ class TargetResult(NamedTuple):
     value: float | None  # a share, or mean minutes
     low: float | None  # the ends of its 95% interval
     high: float | None
-    met: bool
+    met: bool | None  # None if it is about no calls
 
     @property
     def within_noise(self) -> bool:
@@ -61,12 +61,14 @@ class TargetResult(NamedTuple):
         """The value in words."""
         if self.value is None:
             return "no figure" if self.calls else "no calls"
-        return f"{self.value:.1%}" if self.target.share else f"{self.value:.2f} minutes"
+        return (
+            f"{self.value:.1%}" if self.target.mean_minutes is None else f"{self.value:.2f} minutes"
+        )
 
     @property
     def verdict(self) -> str:
         """Met or missed, in words."""
-        word = "met" if self.met else "missed"
+        word = {True: "met", False: "missed", None: "not judged"}[self.met]
         return f"{word}, within the noise" if self.within_noise else word
 
     def to_dict(self) -> dict[str, Any]:
@@ -179,8 +181,9 @@ class SimulationResult:
 
     @property
     def targets_met(self) -> bool | None:
-        """Whether every target is met; None without targets."""
-        return all(own.met for own in self.targets) if self.targets else None
+        """Whether every target that has calls is met; None without any."""
+        verdicts = [result.met for result in self.targets if result.calls]
+        return all(verdicts) if verdicts else None
 
     @property
     def worst_hour(self) -> int | None:

@@ -1,6 +1,5 @@
 """The work that comes in and the way it is run, whatever the layout."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import note, warn
 from emsgeo.core.week import HOURS_PER_WEEK, weekly
 from emsgeo.domain.job import Transport
-from emsgeo.domain.plan import Plan
 from emsgeo.domain.posting import PostingTable
 from emsgeo.domain.problem import Problem
-from emsgeo.domain.roster import Roster
 from emsgeo.domain.service import Service
 from emsgeo.simulation.duty_tables import read_posting_table, read_roster
 from emsgeo.simulation.replay import Log, Replay, checked_log
@@ -30,8 +28,7 @@ class Workload:
     problem: Problem  # with the transport and the way back that the settings give
     settings: SimulationSettings
     log: Log | None
-    roster: Roster | None
-    posting: PostingTable | None
+    posting: PostingTable | None  # today's
 
     @classmethod
     def of(
@@ -44,13 +41,13 @@ class Workload:
         if settings.replay and replay is None:
             raise InputError(f'Only a study file reads "{settings.replay}". Here, pass replay.')
         problem = as_operated(problem, settings, hospital_minutes)
-        roster = read_roster(settings.roster, problem.site_ids) if settings.roster else None
+        if settings.roster:
+            problem = replace(problem, roster=read_roster(settings.roster, problem.site_ids))
         table = settings.move_up not in ("none", "coverage")
         workload = cls(
             problem=problem,
             settings=settings,
             log=None,
-            roster=roster or problem.roster,
             posting=read_posting_table(settings.move_up, problem.site_ids) if table else None,
         )
         if replay is not None:
@@ -58,14 +55,6 @@ class Workload:
             workload = replace(workload, log=log)
         workload._check_settings()
         return workload
-
-    def for_plan(self, plan: Plan) -> Self:
-        """With the plan's own roster and posting table, if it has them."""
-        if plan.roster is None and plan.posting is None:
-            return self
-        own = copy(self)  # What has been worked out depends on neither.
-        vars(own).update(roster=plan.roster or self.roster, posting=plan.posting or self.posting)
-        return own
 
     @property
     def moves_up(self) -> bool:
@@ -77,18 +66,15 @@ class Workload:
 
     @cached_property
     def services(self) -> list[Service]:
-        common = self.problem.service
-        return [call_class.service(common) for call_class in self.problem.classes] or [common]
+        return [served.service for served in self.problem.class_services]
 
     @cached_property
     def travels(self) -> list[TravelModel]:
-        common = self.problem.travel
-        return [call_class.travel(common) for call_class in self.problem.classes] or [common]
+        return [served.travel for served in self.problem.class_services]
 
     @cached_property
     def speeds(self) -> Floats:
-        travel = self.problem.travel
-        return np.array([call_class.speed(travel) for call_class in self.problem.classes] or [1.0])
+        return np.array([served.speed for served in self.problem.class_services])
 
     @cached_property
     def class_share(self) -> Floats:
@@ -148,7 +134,9 @@ class Workload:
         """Whether the hour matters for more than the calls."""
         settings = self.settings
         by_hour = not all(delay.in_force.all() for delay in self.problem.travel.delays)
-        return bool(self.roster or settings.hourly_speeds or settings.break_minutes or by_hour)
+        return bool(
+            self.problem.roster or settings.hourly_speeds or settings.break_minutes or by_hour
+        )
 
     def _check_settings(self) -> None:
         problem, settings = self.problem, self.settings
@@ -176,7 +164,7 @@ class Workload:
             ),
         ):
             if unused:
-                warn(f"{key} is not used, because {reason}.")
+                note("unused_simulation_key", f"{key} is not used, because {reason}.")
 
 
 def as_operated(
@@ -215,7 +203,7 @@ def _check_transport(
                 "Set it to the share of calls that go to hospital, such as 0.7."
             )
         if transport is not None:
-            warn("The hospitals are not used, because transport_share is 0.")
+            note("unused_hospitals", "The hospitals are not used, because transport_share is 0.")
     elif transport is None:
         raise InputError(
             "transport_share needs hospitals. Set hospitals under [simulation], or in Python give "
@@ -223,6 +211,7 @@ def _check_transport(
         )
     elif len(cut_off := np.flatnonzero(np.isinf(transport.minutes) & (problem.call_share > 0))):
         warn(
+            "hospital_unreachable",
             f"No hospital can be reached from zones {listed(problem.zone_ids[i] for i in cut_off)}"
-            ". Their transports count the handover alone; add a hospital or a landing place there."
+            ". Their transports count the handover alone; add a hospital or a landing place there.",
         )

@@ -31,14 +31,16 @@ def provenance(study: Study, model_settings: Mapping[str, Any] | None) -> dict[s
     settings["classes"] = [call_class.model_dump(mode="json") for call_class in study.classes]
     # Relative paths say the same, and give away nothing of the machine to whoever gets the file.
     for name, section in SECTIONS.items():
-        written = study.document.get(name, {})
-        settings[name] |= {k: written[k] for k in section.names_of_kind("path") if k in written}
+        keys = {key: f"{name}.{key}" for key in section.names_of_kind("path")}
+        settings[name] |= {
+            k: study.written[key] for k, key in keys.items() if key in study.in_force
+        }
     return {
         "seed": study.model.seed,
         "settings": settings,
         "inputs": {
             key: {part.name: file_sha256(part) for part in parts_of(path)}
-            for key, path in study.named_files().items()
+            for key, path in study.files.items()
         },
         "versions": {
             "emsgeo": __version__,
@@ -65,7 +67,7 @@ def input_files(study: Study, command: str) -> list[Path]:
     read_only_by = {"evaluate.": "evaluate", "compare.": "compare"}
     return [
         part
-        for key, path in study.named_files().items()
+        for key, path in study.files.items()
         if all(command == own for start, own in read_only_by.items() if key.startswith(start))
         and not (command in ("calibrate", "backtest", "audit") and key == "study.calibration")
         for part in parts_of(path)

@@ -1,91 +1,110 @@
-"""Opening a saved plan, to judge it on a study's zones and sites."""
+"""Deployments as they are stored: in a result's summary.json, and in the dock's scenarios."""
 
 import json
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from emsgeo.app.what_if.placed import PlacedWorkspace
-from emsgeo.app.what_if.stations import PlacedStation, Siting, stations_of
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
 from emsgeo.core.files import check_format
 from emsgeo.core.files.publishing import SUMMARY
-from emsgeo.domain.layout import Layout
-from emsgeo.domain.plan import Plan
-from emsgeo.domain.posting import PostingTable
-from emsgeo.domain.problem import Problem
-from emsgeo.domain.roster import Roster
+from emsgeo.core.notices import warn
+from emsgeo.domain.deployment import Deployment, Station
+from emsgeo.domain.layout import UNTYPED
 from emsgeo.readers.text import decode_text
-from emsgeo.simulation.duty_tables import read_posting_table
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.simulation.duty_tables import read_posting_table, read_roster
+from emsgeo.study.pipeline.pipeline import Pipeline
+from emsgeo.study.pipeline.placing import MOVED
 from emsgeo.study.record import RESULT_FORMAT
 
 _SAME_PLACE_METRES = 50
 
 
-@dataclass(frozen=True, eq=False)
-class SavedPlan:
-    label: str
-    space: Workspace  # the study's, with any sites that the plan needs besides
-    layout: Layout
-    sizes_fleet: bool
-    centres: list[dict[str, str]] | None
-    roster: Roster | None
-    posting: PostingTable | None
+@dataclass(frozen=True)
+class PlacedStation(Station):
+    """A station of a what-if.
 
-    def on(self, problem: Problem) -> Plan:
-        plan = replace(Plan.of_layout(problem, self.layout), sizes_fleet=self.sizes_fleet)
-        plan = replace(plan, roster=self.roster, posting=self.posting)
-        if self.centres is None:
-            return plan
-        known = set(problem.zone_ids)
-        strangers = {zone for row in self.centres for zone in row} - known
-        if strangers or len(self.centres) not in (1, len(problem.classes)):
-            raise InputError(
-                f"{self.label} sends zones and classes to fixed centres, and this study has other "
-                "zones or classes. Judge it with the study that made it."
-            )
-        position = {site: index for index, site in enumerate(problem.site_ids)}
-        rows = np.array(
-            [[position[r[z]] if z in r else -1 for z in problem.zone_ids] for r in self.centres]
-        )
-        by_class = rows if len(rows) == len(problem.classes) else None
-        plan = replace(plan, assignment=rows[0], class_assignment=by_class, users_travel=True)
-        return replace(plan, objective=plan.assigned_coverage, promised_share=None)
+    Attributes:
+        id: The site's id, which the station keeps when it moves.
+        lon: Degrees east, in WGS 84; None where the study's sites have no coordinates.
+        lat: Degrees north.
+        vehicles: Its vehicles: a number, or a number for each type.
+        name: What a reader calls it; by default its id.
+        shifts: Those that a saved roster gives it, each like a row of roster.csv.
+    """
+
+    shifts: tuple[Mapping[str, Any], ...] = ()
 
 
-def read_plan(source: str | os.PathLike[str], space: Workspace) -> SavedPlan:
-    """The plan in a summary.json, or in the folder that holds one, found by its positions."""
+def station_of(record: Mapping[str, Any]) -> PlacedStation:
+    """From an entry of summary.json's stations."""
+    key, vehicles = str(record["id"]), record.get("vehicles_by_type", record["vehicles"])
+    lon, lat = (None if record.get(key) is None else float(record[key]) for key in ("lon", "lat"))
+    name, shifts = str(record.get("name", "")), tuple(record.get("shifts", ()))
+    # 0.2.0 marked a moved station by its id alone.
+    origin = record.get("moved_from", key.removesuffix(MOVED) if key.endswith(MOVED) else "")
+    return PlacedStation(key, lon, lat, vehicles, name, shifts, moved_from=str(origin))
+
+
+def stations_of(plan: Mapping[str, Any]) -> list[PlacedStation]:
+    """From the content of a summary.json, each with its own of the plan's shifts."""
+    stations = [station_of(record) for record in plan["stations"]]
+    if rows := plan.get("shifts"):
+        by_station = [tuple(row for row in rows if row["site_id"] == one.id) for one in stations]
+        return [replace(one, shifts=s) for one, s in zip(stations, by_station, strict=True)]
+    return stations
+
+
+def record_of(station: PlacedStation) -> dict[str, Any]:
+    record = {"id": station.id, "name": station.name or station.id}
+    counts = {"lon": station.lon, "lat": station.lat, "vehicles": sum(station.by_type.values())}
+    typed = {} if list(station.by_type) == [UNTYPED] else station.by_type
+    more = {
+        "vehicles_by_type": typed,
+        "shifts": [*station.shifts],
+        "moved_from": station.moved_from,
+    }
+    return record | counts | {key: value for key, value in more.items() if value}
+
+
+def deployment_of(stations: Sequence[PlacedStation], name: str) -> Deployment:
+    shifts = [{**shift, "site_id": one.id} for one in stations for shift in one.shifts]
+    roster = read_roster(pd.DataFrame(shifts), [one.id for one in stations]) if shifts else None
+    return Deployment(tuple(stations), roster, name=name)
+
+
+def read_plan(source: str | os.PathLike[str], study: Pipeline) -> tuple[str, Pipeline, Deployment]:
+    """A saved plan's label, the pipeline that has its sites, and the plan on those."""
     label, record, stations = _read(source)
-    metres = 0 if record.get("exact_positions") else _SAME_PLACE_METRES
-    siting = Siting.of(stations, space.sites, f"The plan in {label}", metres)
-    if siting.added:
-        space = PlacedWorkspace.of(space, siting)
-        if not record.get("exact_positions"):
-            warn(
-                f"The plan in {label} has stations that stand elsewhere than the sites in "
-                f"{siting.sites.label}. They are judged where it has them: "
-                f"{listed(siting.added.ids)}."
-            )
-    centres = record.get("centres")
-    at = {one.id: siting.sites.ids[row] for one, row in zip(stations, siting.rows, strict=True)}
-    if centres is not None:
-        centres = [{zone: at.get(site, site) for zone, site in row.items()} for row in centres]
-    table = record.get("posting_table", ())
-    rows = [row | {"site_id": at.get(row["site_id"], row["site_id"])} for row in table]
-    posting = read_posting_table(pd.DataFrame(rows), siting.sites.ids) if rows else None
-    sizes_fleet = record.get("sizes_fleet", True)
-    return SavedPlan(label, space, siting.layout, sizes_fleet, centres, siting.roster, posting)
+    table, exact = pd.DataFrame(record.get("posting_table", ())), record.get("exact_positions")
+    deployment = replace(
+        deployment_of(stations, f"The plan in {label}"),
+        posting=read_posting_table(table, table["site_id"].tolist()) if len(table) else None,
+        centres=record.get("centres"),
+        sizes_fleet=record.get("sizes_fleet", True),
+    )
+    pipeline, deployment = study.placed(deployment, 0 if exact else _SAME_PLACE_METRES)
+    if pipeline.further and not exact:
+        warn(
+            "stations_elsewhere",
+            f"{deployment.name} has stations that stand elsewhere than the sites in "
+            f"{study.sites.label}. They are judged where it has them: "
+            f"{listed(pipeline.further.added.ids)}.",
+        )
+    return label, pipeline, deployment
 
 
 def read_stations(source: str | os.PathLike[str]) -> list[PlacedStation]:
     label, record, stations = _read(source)
     if record.get("posting_table") or record.get("centres"):
-        warn(f"The plan in {label} gives its stations and shifts here, but not who goes where.")
+        warn(
+            "plan_partly_read",
+            f"The plan in {label} gives its stations and shifts here, but not who goes where.",
+        )
     return stations
 
 

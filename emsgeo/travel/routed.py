@@ -6,13 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import warn
+from emsgeo.core.notices import warn
 from emsgeo.core.threads import in_blocks
 from emsgeo.network import Network, Routes, Snapped, route
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.times import TravelTimes
 
 _CHUNK = 1 << 16
+_ROUTING_KEYS = "speed_factor acceleration_kmh_per_minute off_road_kmh link_cv link_correlation"
+
+
+def routing_part(travel: TravelModel, network: Network) -> TravelModel:
+    """All of the travel model that the times over these roads depend on."""
+    part = {key: getattr(travel, key) for key in _ROUTING_KEYS.split()}
+    # Of any other spread, it matters only that it stands in place of the roads' own.
+    other = network.sd_minutes is not None and travel.has_own_spread and travel.link_cv is None
+    return TravelModel(**part, cv=0 if other else None)
 
 
 def route_times(
@@ -96,5 +105,8 @@ def _link_sd(network: Network, travel: TravelModel) -> Floats | None:
     if network.sd_minutes is not None:
         if not travel.has_own_spread:
             return network.sd_minutes
-        warn("The spread under [travel] is used in place of the roads' sd_column.")
+        warn(
+            "road_spread_overruled",
+            "The spread under [travel] is used in place of the roads' sd_column.",
+        )
     return None if travel.link_cv is None else travel.link_cv * network.minutes

@@ -71,6 +71,17 @@ class TravelTimes:
         """
         return slice(self.start[site], self.start[site + 1])
 
+    @property
+    def _by_pair(self) -> list[str]:
+        return [n for n in ("zone", "minutes", "km", "sd_minutes") if vars(self)[n] is not None]
+
+    def _of_sites(self, sites: ArrayLike) -> Self:
+        rows = np.asarray(sites)
+        pairs = np.r_[*map(self.row, rows)].astype(np.int64)
+        start = np.append(0, np.cumsum(np.diff(self.start)[rows]))
+        by_pair = {name: vars(self)[name][pairs] for name in self._by_pair}
+        return replace(self, start=start, cutoff_minutes=self.cutoff_minutes[rows], **by_pair)
+
     def pair_sites(self) -> Ints:
         """The site of every pair.
 

@@ -49,8 +49,8 @@ class RoadWaypoints:
         on_roads = _along_roads(roads, zones, int(share * _ON_ROADS))
         first = 0 if hospitals is None else len(hospitals)
         # A vehicle that passes a zone stays on the road.
-        points = _joined(hospitals, replace(scenes, metres=0 * scenes.metres), on_roads)
-        times = route_times(roads, points, _joined(zones, points), travel, cache=cache)
+        points = joined_points(hospitals, replace(scenes, metres=0 * scenes.metres), on_roads)
+        times = route_times(roads, points, joined_points(zones, points), travel, cache=cache)
         table = _table(times)
         to_zones = np.ascontiguousarray(table[:, : len(zones)].transpose(1, 0, 2))
         waypoints = Waypoints(
@@ -64,16 +64,23 @@ class RoadWaypoints:
         )
         return cls(roads, travel, points, waypoints, cache)
 
-    def with_sites(self, sites: Snapped) -> Waypoints:
+    def with_sites(self, sites: Snapped, used: Ints | None = None) -> Waypoints:
+        """With `used`, only those sites are routed to and from."""
+
         def table(origins: Snapped, targets: Snapped) -> np.ndarray:
             times = route_times(self.roads, origins, targets, self.travel, cache=self.cache)
             return _table(times)[:, :, :2]
 
-        return replace(
-            self.without_sites,
-            from_sites=table(sites, self.points),
-            to_sites=table(_joined(self.points, sites), sites),
+        points, count = len(self.points), len(sites)
+        used = np.arange(count) if used is None else used
+        from_sites = np.full((count, points, 2), np.inf, "f4")
+        to_sites = np.full((points + count, count, 2), np.inf, "f4")
+        from_sites[used] = table(sites[used], self.points)
+        origins = np.append(np.arange(points), points + used)
+        to_sites[np.ix_(origins, used)] = table(
+            joined_points(self.points, sites[used]), sites[used]
         )
+        return replace(self.without_sites, from_sites=from_sites, to_sites=to_sites)
 
 
 def matrix_waypoints(times: TravelTimes, zone_times: TravelTimes, hospitals: Floats) -> Waypoints:
@@ -138,6 +145,6 @@ def _in_curve_order(lonlat: Floats) -> Ints:
     return np.argsort(along.to_numpy(), kind="stable")
 
 
-def _joined(*parts: Snapped | None) -> Snapped:
+def joined_points(*parts: Snapped | None) -> Snapped:
     columns = [vars(part).values() for part in parts if part is not None]
     return Snapped(*(np.concatenate(column) for column in zip(*columns, strict=True)))

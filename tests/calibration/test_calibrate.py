@@ -18,7 +18,8 @@ from emsgeo.calibration.learning.fitting import (
     travel_model,
 )
 from emsgeo.calibration.stored import Calibration
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.service import Service
 from emsgeo.logs.call_log import read_call_log
 from emsgeo.logs.settings import CalibrationSettings

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.logs.call_log import read_call_log
 from emsgeo.logs.settings import CalibrationSettings
 

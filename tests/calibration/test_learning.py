@@ -10,7 +10,8 @@ import pytest
 import emsgeo
 from emsgeo.calibration.learning.delay_fits import SHARES, as_if_exact
 from emsgeo.calibration.learning.speed_fits import multiples
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.plan import Plan
 from emsgeo.logs.responses import responses_of
 from emsgeo.logs.split import split

@@ -18,7 +18,7 @@ from emsgeo import (
     TravelModel,
     simulate,
 )
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 from emsgeo.evaluation.hypercube import estimate_layout
 from emsgeo.models import (
     MALP,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks import instances
-from emsgeo.core.errors import InfeasibleError, InputError, SolverError, collect_warnings
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import Service

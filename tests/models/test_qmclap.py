@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsgeo.core.errors import InfeasibleError, InputError, SolverError, collect_warnings
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import Service

@@ -1,6 +1,6 @@
 import pytest
 
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 
 
 @pytest.fixture(autouse=True)

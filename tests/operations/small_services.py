@@ -5,9 +5,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
-from emsgeo.domain.plan import Plan
+from emsgeo.evaluation.targets import judge
 from emsgeo.simulation import SimulationSettings
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.outcomes import Outcomes
@@ -22,16 +23,15 @@ class Enumeration:
     def __init__(self, problem, settings):
         self.problem, self.workload = problem, Workload.of(problem, settings)
         self.calls = draw_calls(self.workload, seed=settings.seed, count=settings.calls)
-        self._plan = Plan.of_layout(problem, Layout.of(np.ones(problem.site_count, int)))
 
     def outcomes(self, layout, **duties):
+        deployment = replace(Deployment.of(layout, self.problem.site_ids), **duties)
         with collect_warnings():
-            return Outcomes.of(
-                replace(self._plan, layout=layout, **duties), self.workload, self.calls
-            )
+            return Outcomes.of(deployment, self.workload, self.calls)
 
     def meets(self, layout, **duties):
-        return all(own.met for own in self.outcomes(layout, **duties).judge(self.problem.targets))
+        outcomes = self.outcomes(layout, **duties)
+        return all(judge(target, outcomes)[0].met for target in self.problem.targets)
 
 
 def layouts(size, sites, types=("ambulance",)):

@@ -9,23 +9,18 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 
 from emsgeo import queueing
-from emsgeo.core.errors import (
-    EmsgeoWarning,
-    InfeasibleError,
-    InputError,
-    SolverError,
-    collect_warnings,
-)
+from emsgeo.core.errors import EmsgeoWarning, InfeasibleError, InputError, SolverError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import CallClass, Service
-from emsgeo.evaluation.cells import Pairs
+from emsgeo.evaluation.evaluator import simulate
 from emsgeo.evaluation.hypercube import estimate_layout
-from emsgeo.evaluation.scoring import Scorer
+from emsgeo.evaluation.target_tables import TargetTables
 from emsgeo.operations.fleet import moves as moves
-from emsgeo.operations.fleet.search import search_fleet
 from emsgeo.operations.fleet.settings import FleetSettings
-from emsgeo.simulation import Replay, SimulationSettings, simulate
+from emsgeo.operations.fleet.sizing import search_fleet
+from emsgeo.simulation import Replay, SimulationSettings
 from emsgeo.simulation.workload import Workload
 from tests.simulation.systems import FIXED, NO_ROAD, town
 
@@ -36,7 +31,7 @@ TODAY = Layout.of([2, 0, 0, 1, 0, 1])
 @pytest.fixture(autouse=True, scope="module")
 def brief_search():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(moves, "_FRUITLESS_SHAKES", 6)
+        patch.setattr(moves, "_FRUITLESS_RESTARTS", 6)
         patch.setattr("emsgeo.models.bases.conflicts._SECONDS_IN_ALL", 0)  # tested by itself
         yield
 
@@ -156,10 +151,10 @@ def test_a_floor_puts_a_vehicle_where_the_overall_share_would_not():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"target_share": 0.95, "max_stations": 1}, r"not 95\.0%.*relax max_stations = 1"),
-        ({"district_floor": 0.5, "max_stations": 1}, "in district"),
+        ({"target_share": 0.95, "max_stations": 1}, r"misses 95% of calls.*relax max_stations = 1"),
+        ({"district_floor": 0.5, "max_stations": 1}, "50% of calls on time in village"),
         ({"target_share": 0.99, "max_vehicles_per_station": 3}, "relax max_vehicles_per_station"),
-        ({"vehicles": 4, "district_floor": 0.95}, "in district"),
+        ({"vehicles": 4, "district_floor": 0.95}, "95% of calls on time in village"),
         ({"vehicles": 2}, r"keep 2\.2 vehicles busy on average, so they need at least 3"),
         ({"vehicles": 9, "max_vehicles_per_station": 4}, "hold only 8 vehicles"),
     ],
@@ -173,9 +168,9 @@ def test_travel_times_alone_may_put_the_target_or_a_floor_out_of_reach():
     problem = Problem.from_matrix(
         [[2, 30]], weight=[4, 1], districts=("near", "far"), calls_per_hour=1, travel=FIXED
     )
-    with pytest.raises(InfeasibleError, match=r"Drive times alone.* 80\.0% of calls"):
+    with pytest.raises(InfeasibleError, match=r"Drive times alone.*at best 80\.0%"):
         search(problem)
-    with pytest.raises(InfeasibleError, match=r"Drive times alone.* far \(0\.0%\)"):
+    with pytest.raises(InfeasibleError, match=r"Drive times alone.* far \(at best 0\.0%\)"):
         search(problem, target_share=0.5, district_floor=0.1)
 
 
@@ -281,10 +276,10 @@ def test_merging_zones_barely_changes_a_score():
         zones=3_000, sites=100, width_minutes=30, calls_per_hour=12, districts=tuple("ab") * 1_500
     )
     workload, layout = Workload.of(problem, SHORT), Layout.of(np.arange(100) % 4 == 0)
-    pairs = Pairs.of(workload)
-    assert len(pairs.calls_per_minute) <= 800
-    assert (pairs.district[pairs.cell_of_zone] == np.arange(3_000) % 2).all()
-    merged = Scorer(pairs, workload).score(layout.vehicles).on_time
+    tables = TargetTables.of(workload, ())
+    assert len(tables.cells.calls_per_minute) <= 800
+    assert (tables.cells.district[tables.cells.cell_of_zone] == np.arange(3_000) % 2).all()
+    merged = tables.scorer().score(layout.vehicles).on_time
     assert merged == pytest.approx(estimate_layout(problem, layout).on_time, abs=0.005)
 
 

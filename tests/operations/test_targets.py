@@ -14,10 +14,10 @@ from emsgeo import CallClass, FleetSettings, Service, Target, TravelModel, searc
 from emsgeo.core.errors import InfeasibleError, InputError
 from emsgeo.domain.layout import Layout
 from emsgeo.evaluation.bound import FleetBound, most_covered
-from emsgeo.operations.fleet.goal_sizing import GoalSizing
-from emsgeo.operations.fleet.question import goals_of
+from emsgeo.evaluation.evaluator import Evaluator
+from emsgeo.operations.fleet.search import FleetSearch
 from emsgeo.operations.improving import Improver
-from emsgeo.operations.proposals import Bench, open_trials
+from emsgeo.operations.trials import open_trials
 from emsgeo.simulation.workload import Workload
 from emsgeo.solvers.deadline import Deadline
 from tests.operations.small_services import SHORT, Enumeration, layouts
@@ -47,12 +47,11 @@ def service(seed, **fields):
 @pytest.mark.parametrize("helpful", range(4))
 def test_a_fleet_grows_at_the_site_that_helps_whatever_the_quick_opinion(helpful):
     problem, settings = service(0, targets=NORWAY), FleetSettings()
-    bench = Bench(Workload.of(problem, SHORT), goals_of(problem, settings), 0)
-    with open_trials(bench, settings, Deadline()) as trials:
-        staffing = GoalSizing(settings, trials).staffing()
+    with open_trials(Evaluator(Workload.of(problem, SHORT)), settings, Deadline()) as trials:
+        staffing = FleetSearch(settings, trials).staffing()
 
-    def score(proposal):
-        more = proposal.layout.vehicles - 1
+    def score(deployment):
+        more = deployment.layout(problem.site_ids).vehicles - 1
         return SimpleNamespace(merit=2 * more[helpful] - more.sum(), met=more[helpful] > 0)
 
     judge = SimpleNamespace(run=lambda proposals, _: list(map(score, proposals)))

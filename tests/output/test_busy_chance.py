@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from emsgeo import Layout, Plan, Problem, Service, SimulationSettings, estimate_layout, simulate
-from emsgeo.output.busy_chance import BusyChance
+from emsgeo.evaluation.busy_chance import BusyChance
 from emsgeo.output.gis.result_layers import result_layers
 from emsgeo.output.webmap.map_layers import scene_of
 from emsgeo.travel.model import TravelModel

@@ -9,8 +9,8 @@ import pytest
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.service import CallClass
-from emsgeo.operations.fleet.search import search_fleet
 from emsgeo.operations.fleet.settings import FleetSettings
+from emsgeo.operations.fleet.sizing import search_fleet
 from emsgeo.output.gis.result_layers import result_layers
 from emsgeo.output.results import write_results
 from emsgeo.simulation import SimulationSettings

@@ -16,12 +16,13 @@ from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import Service
+from emsgeo.evaluation.evaluator import simulate
 from emsgeo.models import MCLP
 from emsgeo.montecarlo.hits import monte_carlo
 from emsgeo.montecarlo.settings import MonteCarloSettings
 from emsgeo.output.findings import Findings
 from emsgeo.places.places import Demand, Sites
-from emsgeo.simulation import SimulationSettings, simulate
+from emsgeo.simulation import SimulationSettings
 from emsgeo.travel.model import TravelModel
 from tests.network.towns import grid_town, lonlat
 

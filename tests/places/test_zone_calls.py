@@ -4,7 +4,7 @@ import pytest
 
 import emsgeo
 from emsgeo import CallClass, InputError
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 from emsgeo.travel.times import TravelTimes
 
 ZONES = pd.DataFrame(

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.readers.opening import open_table
 
 IDS = ("06075.10", "007", "NA", "São João")

@@ -5,7 +5,8 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.places.demand import read_demand
 from emsgeo.readers.coordinates import locate
 from tests.readers.samples import assert_clean, refusal, table_of, told, zones_layer

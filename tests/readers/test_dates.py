@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.readers.times.dates import read_times
 from emsgeo.readers.times.stamps import split_stamps
 from emsgeo.readers.times.whole_hours import split_off_minutes

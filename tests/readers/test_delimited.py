@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emsgeo.core import progress
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.places.demand import read_demand
 from emsgeo.readers import text as text_reader
 from emsgeo.readers.formats import delimited

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.readers.numbers import read_booleans, read_numbers
 from emsgeo.readers.opening import open_table
 from tests.readers.samples import refusal, saved, table_of, told

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emsgeo.core.week import hours_of_week
-from emsgeo.simulation.engine.playing import hour_luck
+from emsgeo.simulation.engine.playing import availability_draws
 from emsgeo.travel.delays import quantile_table
 
 WEEK = 10_080
@@ -85,7 +85,9 @@ class PlainSimulator:
         for site in layout.stations:
             for kind in kinds:
                 for lane in range(layout.counts[layout.types.index(kind), site]):
-                    luck = hour_luck(self.settings.seed, problem.site_ids[site], kind, lane)
+                    luck = availability_draws(
+                        self.settings.seed, problem.site_ids[site], kind, lane
+                    )
                     home = Drive(("site", site))
                     self.fleet.append(Vehicle(len(self.fleet), site, kind, luck, site, home))
         for vehicle in self.fleet if self.shifts else ():

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks import auckland
-from emsgeo.simulation import simulate
+from emsgeo.evaluation.evaluator import simulate
 
 
 @pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
-from emsgeo.domain.plan import Plan
 from emsgeo.domain.posting import PostingTable
 from emsgeo.domain.roster import Roster, Shift
 from emsgeo.domain.service import CallClass, Service
@@ -107,7 +107,7 @@ def both(problem, layout, settings, table):
             wanted = [np.bincount(table.get(free, []), minlength=5) for free in range(6)]
             workload = replace(workload, posting=PostingTable(problem.site_ids, np.array(wanted)))
         calls = draw_calls(workload, seed=settings.seed, count=250)
-        ours = Outcomes.of(Plan.of_layout(workload.problem, layout), workload, calls)
+        ours = Outcomes.of(Deployment.of(layout, workload.problem.site_ids), workload, calls)
     shifts = ours.dispatch.roster.shifts if ours.dispatch.roster else ()
     busy = backup_weight(workload, ours.dispatch)
     plain = PlainSimulator(workload.problem, layout, settings, calls, shifts, table, busy)

@@ -5,13 +5,15 @@ import pytest
 
 import emsgeo
 from emsgeo.app.commands.sample import sample_folder
-from emsgeo.core.errors import InputError, collect_warnings
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import CallClass, Service
+from emsgeo.evaluation.evaluator import simulate
 from emsgeo.evaluation.hypercube import estimate_layout
-from emsgeo.simulation import SimulationSettings, simulate
+from emsgeo.simulation import SimulationSettings
 from emsgeo.travel.model import TravelModel
 from tests.simulation.systems import FIXED, NO_ROAD, plan_of, town
 

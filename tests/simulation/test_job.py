@@ -10,14 +10,16 @@ from scipy import stats
 from shapely import LineString
 
 import emsgeo
-from emsgeo.core.errors import EmsgeoWarning, InputError, collect_warnings
+from emsgeo.core.errors import EmsgeoWarning, InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.service import CallClass, Service
 from emsgeo.domain.targets import Target
+from emsgeo.evaluation.evaluator import simulate
 from emsgeo.evaluation.hypercube import estimate_layout
 from emsgeo.models import GoalProgram, PriorityQueueing
-from emsgeo.simulation import Replay, SimulationSettings, simulate
+from emsgeo.simulation import Replay, SimulationSettings
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.replay import grown
 from emsgeo.simulation.workload import Workload, as_operated

@@ -10,11 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from emsgeo.core.errors import EmsgeoWarning, InputError, collect_warnings
+from emsgeo.core.errors import EmsgeoWarning, InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.core.week import days_in_words, days_of, hours_in_words, hours_of_week, minutes_by_hour
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.roster import Roster, Shift
-from emsgeo.simulation import Replay, SimulationSettings, simulate
+from emsgeo.evaluation.evaluator import simulate
+from emsgeo.simulation import Replay, SimulationSettings
 from emsgeo.simulation.duty_tables import read_posting_table, read_roster
 from tests.simulation.systems import agrees, one_station, plan_of
 

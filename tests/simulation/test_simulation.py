@@ -4,11 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emsgeo.core.errors import EmsgeoWarning, InputError, collect_warnings
+from emsgeo.core.errors import EmsgeoWarning, InputError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.service import CallClass, Service
-from emsgeo.simulation import Replay, SimulationSettings, simulate
+from emsgeo.evaluation.evaluator import simulate
+from emsgeo.simulation import Replay, SimulationSettings
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.workload import Workload
 from tests.simulation.systems import FIXED, NO_ROAD, agrees, one_station, plan_of, town

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from emsgeo import queueing
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.service import CallClass, Service
+from emsgeo.evaluation.evaluator import simulate
 from emsgeo.evaluation.hypercube import estimate_layout
-from emsgeo.simulation import SimulationSettings, simulate
+from emsgeo.simulation import SimulationSettings
 from emsgeo.simulation.calls import draw_calls
 from emsgeo.simulation.outcomes import Outcomes
 from emsgeo.simulation.workload import Workload
@@ -139,7 +141,7 @@ def test_ciw_gives_every_call_the_same_wait():
     plan = plan_of([[1], [2]], [1, 2], calls_per_hour=3.4, classes=classes)
     workload = Workload.of(plan.problem, SimulationSettings())
     calls = draw_calls(workload, seed=1, count=3_000)
-    ours = Outcomes.of(plan, workload, calls).played.wait_minutes
+    ours = Outcomes.of(Deployment.of_plan(plan), workload, calls).played.wait_minutes
 
     def in_turn(values):
         return [ciw.dists.Sequential([*map(float, values), float("inf")])]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from emsgeo import queueing
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import Service
 from emsgeo.models import QMCLAP

@@ -9,8 +9,9 @@ import pytest
 
 import emsgeo
 from emsgeo.app.commands.sample import copy_sample
-from emsgeo.study.pipeline.workspace import Workspace
-from emsgeo.study.settings.reading import read_study
+from emsgeo.study.pipeline.pipeline import Pipeline
+from emsgeo.study.settings.guesses import doubts_of, guesses_of
+from emsgeo.study.settings.resolver import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
 FIXTURES = Path(__file__).parents[1] / "calibration"
@@ -28,7 +29,7 @@ def sample(tmp_path_factory):
 
 
 def opened(sample, changes):
-    return Workspace.open(read_study(sample[0], sample[1] | changes))
+    return Pipeline.open(read_study(sample[0], sample[1] | changes))
 
 
 def test_evaluate_simulates_the_service_as_learnt_and_shows_its_error(sample):
@@ -56,17 +57,17 @@ def test_the_studys_own_keys_displace_the_learnt_ones_of_every_class(sample):
         travel = call_class.travel(problem.travel)
         assert (travel.delay().mean, travel.cv) == (3, 0.2)
     assert (problem.job.minutes == 50).all()
-    assert set(space.provenance.replaced) == set(own)
+    assert set(space.study.provenance.replaced) == set(own)
 
 
 def test_posts_that_the_log_does_not_show_are_marked_as_guesses(sample):
-    assert not opened(sample, {}).guesses
+    assert not guesses_of(opened(sample, {}).study)
     stored = json.loads((sample[0].parent / "test/calibration.json").read_text())
     stored["assumed"].append(["Posts", "The log gives no post for 40% of the vehicle hours."])
     (sample[0].parent / "roving.json").write_text(json.dumps(stored))
     roving = {"study.calibration": "roving.json"}
-    assert "where today's vehicles wait" in opened(sample, roving).doubts[0]
-    assert not opened(sample, roving | {"sites.vehicles": "als"}).guesses
+    assert "where today's vehicles wait" in doubts_of(opened(sample, roving).study)[0]
+    assert not guesses_of(opened(sample, roving | {"sites.vehicles": "als"}).study)
 
 
 def test_the_job_is_as_long_with_hospitals_as_without(sample):

@@ -1,6 +1,6 @@
 import geopandas as gpd
 
-from emsgeo.study.settings.reading import read_study
+from emsgeo.study.settings.resolver import read_study
 from tests.study.command import emsgeo, settings, summary_of
 
 

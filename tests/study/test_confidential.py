@@ -13,7 +13,7 @@ import shapely
 from scipy.spatial import KDTree
 
 import emsgeo as api
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 from emsgeo.output.webmap.map_layers import scene_of
 from tests.study.command import emsgeo, settings, summary_of, vehicles
 

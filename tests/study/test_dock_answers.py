@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from emsgeo.app.dock.answers import Answers
-from emsgeo.study.pipeline.workspace import Workspace
 from emsgeo.study.record import plain
-from emsgeo.study.settings.reading import read_study
+from emsgeo.study.settings.guesses import notes_of
+from emsgeo.study.settings.resolver import read_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
 
@@ -84,7 +84,7 @@ def test_a_class_that_travels_apart_is_noted_beside_the_free_vehicle_figures(
 ):
     classes = '[[classes]]\nname = "red"\nshare = 0.5\n[[classes]]\nname = "green"\nshare = 0.5\n'
     road_study.write_text(f"{road_study.read_text()}\n{classes}{own}\n")
-    notes = " ".join(Workspace.open(read_study(road_study)).notes)
+    notes = " ".join(notes_of(read_study(road_study)))
     assert (
         "class green have their own speed or delay" in notes
     ) == noted and "red" not in notes.split()

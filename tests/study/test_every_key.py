@@ -18,20 +18,21 @@ from pathlib import Path
 
 import pytest
 
+from emsgeo.app import unused
 from emsgeo.app.commands import exports
 from emsgeo.app.running import COMMANDS
-from emsgeo.core.errors import EmsgeoError, collect_warnings
+from emsgeo.core.errors import EmsgeoError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.core.parameters import choices
 from emsgeo.domain.service import CallClass
 from emsgeo.domain.targets import Target
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.bases.siting import SitingModel
 from emsgeo.output.report import charts, page, picture
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import plain
-from emsgeo.study.settings import unused
 from emsgeo.study.settings.document import with_overrides, written_settings
-from emsgeo.study.settings.reading import study_of
+from emsgeo.study.settings.resolver import study_of
 from emsgeo.study.settings.schema import SECTIONS
 from tests.study.little_city import CLASSES, document_with, write_little_city
 
@@ -212,7 +213,7 @@ class Trial:
         study = study_of(with_overrides(self.document, changes), self.path)
         with collect_warnings() as said:
             learns = COMMANDS.get(self.command) == "calibrating"
-            space = Workspace(study, study, None) if learns else Workspace.open(study)
+            space = Pipeline(study, study, None) if learns else Pipeline.open(study)
             space._memory.update(self.memory)
             if self.command in COMMANDS:
                 module = import_module(f"emsgeo.app.commands.{COMMANDS[self.command]}")

@@ -9,8 +9,8 @@ import pytest
 
 import emsgeo as package
 from emsgeo.operations.fleet import same_fleet
-from emsgeo.study.pipeline import workspace
-from emsgeo.study.settings.reading import read_study
+from emsgeo.study.pipeline.pipeline import Pipeline
+from emsgeo.study.settings.resolver import read_study
 from tests.study.command import emsgeo, refusal, settings, summary_of, vehicles
 from tests.study.conftest import STEP
 
@@ -27,7 +27,7 @@ def test_the_same_fleet_is_as_good_as_the_best_of_all_its_layouts(road_study):
     said = emsgeo("run", road_study, "--out", road_study.parent / "out", *flags).stdout
     summary = summary_of("run", road_study, *flags)
     same, study = summary["same_fleet"], read_study(road_study, {"travel.delay_minutes": 1})
-    problem = workspace.Workspace.open(study).problem()
+    problem = Pipeline.open(study).problem()
     layouts = (
         np.bincount(s, minlength=5) for s in itertools.combinations_with_replacement(range(5), 4)
     )
@@ -119,7 +119,7 @@ def test_todays_stations_join_given_candidates_by_position(road_study):
     table.to_csv(folder / "sites.csv", index=False)
     changes = {"today.source": "stations.csv", "sites.vehicles": None, "sites.cost": "cost"}
     with pytest.warns(package.EmsgeoWarning) as said:
-        sites = workspace.Workspace.open(read_study(road_study, changes)).sites
+        sites = Pipeline.open(read_study(road_study, changes)).sites
     assert sites.ids == ("Depot", "s33", "s05", "s33-new", "s51", "s55")
     assert sites.cost.tolist() == [7, 0, 1, 2, 3, 4]
     assert sites.today.vehicles.tolist() == [1, 1, 0, 0, 0, 0]
@@ -128,7 +128,7 @@ def test_todays_stations_join_given_candidates_by_position(road_study):
 
 
 def test_candidates_are_made_beside_a_source(road_study):
-    sites = workspace.Workspace.open(read_study(road_study, {"sites.candidates": 12})).sites
+    sites = Pipeline.open(read_study(road_study, {"sites.candidates": 12})).sites
     assert sites.ids[:5] == ("s10", "s05", "s33", "s51", "s55") and 12 <= len(sites) <= 17
     assert sites.today.vehicles.sum() == 4
 

@@ -4,7 +4,7 @@ import pytest
 
 from emsgeo import run_study
 from emsgeo.core import limits
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 from tests.readers.samples import refusal, told
 
 STUDY = """
@@ -60,7 +60,7 @@ def test_a_matrix_names_the_sites_and_the_run_names_its_columns(tmp_path, files,
 @pytest.mark.parametrize("command", ["fleet", "sweep"])
 def test_a_large_fleet_search_is_refused_before_any_travel_time(tmp_path, monkeypatch, command):
     monkeypatch.setattr(limits, "MAX_FLEET_PAIRS", 5)
-    monkeypatch.delattr(Workspace, "_read_matrix")
+    monkeypatch.delattr(Pipeline, "_read_matrix")
     keys = {"sites.source": "sites.csv", "sweep.setting": "fleet.vehicles", "sweep.values": [1, 2]}
     message = refusal(run, tmp_path, {"sites.csv": "id\nS1\nS2\n"}, keys, command)
     assert "6 pairs of zone and site in a fleet search" in message

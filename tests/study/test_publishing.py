@@ -65,7 +65,7 @@ def test_a_failure_at_any_move_restores_the_earlier_results(
 KILLED = """
 import os, sys
 from pathlib import Path
-from emsgeo.files import publishing as module
+from emsgeo.core.files import publishing as module
 moves, move = iter(range(99)), module._move
 module._move = lambda *paths: os._exit(9) if next(moves) == int(sys.argv[2]) else move(*paths)
 with module.publishing(Path(sys.argv[1])) as staging:

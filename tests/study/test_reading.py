@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from emsgeo.core.errors import InputError
 from emsgeo.study.settings.document import parse_values
-from emsgeo.study.settings.reading import read_study, study_of
+from emsgeo.study.settings.resolver import read_study, study_of
 from emsgeo.study.settings.schema import SECTIONS
 from tests.study.command import emsgeo
 
@@ -83,7 +83,7 @@ def test_any_value_gives_a_study_or_our_own_error(tmp_path_factory, entries):
     path = tmp_path_factory.getbasetemp() / "study.toml"
     for (section, key), value in entries:
         try:
-            assert key in study_of({section: {key: value}}, path).document[section]
+            assert key in study_of({section: {key: value}}, path, {}).document[section]
         except InputError as error:
             assert str(error).startswith("study.toml: ")
 

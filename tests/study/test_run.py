@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import emsgeo as package
 from emsgeo.models import REGISTRY
-from emsgeo.study.pipeline import workspace
+from emsgeo.study.pipeline import pipeline
 from tests.study.command import emsgeo, refusal, settings, summary_of, vehicles
 
 
@@ -82,7 +82,7 @@ def test_link_variances_add_along_the_route(road_study, correlation, sd_in_links
 def test_a_problem_routed_only_to_its_reach_gives_the_same_figures(road_study, monkeypatch):
     flags = settings(model__min_probability=0.05)
     whole = summary_of("run", road_study, *flags)
-    monkeypatch.setattr(workspace, "FULL_MATRIX_PAIRS", 1)
+    monkeypatch.setattr(pipeline, "FULL_MATRIX_PAIRS", 1)
     cut = summary_of("run", road_study, *flags)
     for key in ("stations", "objective", "simulation", "today"):
         assert cut[key] == whole[key]

@@ -69,6 +69,7 @@ def test_a_stored_result_with_a_moved_station_keeps_that_stations_shifts(dock_ho
     result = dock_home / "scenarios" / "Moved" / "summary.json"
     stored = json.loads(result.read_text("utf-8"))
     now = summary_of("evaluate", dock_home / "study.toml", "--plan", result)
+    assert now["stations"][0].pop("moved_from") == "1"
     assert now["stations"] == stored["stations"]
     for key in ("on_time", "vehicle_hours_per_week"):
         assert now["simulation"][key] == stored["simulation"][key]

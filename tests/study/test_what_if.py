@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import emsgeo
-from emsgeo.app.what_if import placed
 from emsgeo.core.errors import EmsgeoWarning, InputError
+from emsgeo.study.pipeline import stages
 from tests.study.command import refusal, settings, summary_of
 from tests.study.conftest import STEP
 
@@ -101,13 +101,13 @@ def test_a_saved_roster_goes_along_with_its_stations(road_study):
 
 
 def test_only_the_station_that_moved_is_routed(road_study, monkeypatch):
-    origins, route_times = [], placed.route_times
+    origins, route_times = [], stages.route_times
 
-    def counting(roads, starts, *others):
+    def counting(roads, starts, *others, **keys):
         origins.append(len(starts))
-        return route_times(roads, starts, *others)
+        return route_times(roads, starts, *others, **keys)
 
-    monkeypatch.setattr(placed, "route_times", counting)
+    monkeypatch.setattr(stages, "route_times", counting)
     what_if = emsgeo.WhatIf.open(road_study)
     what_if.estimate()
     what_if.move("s10", **at(2, 2))

@@ -1,7 +1,7 @@
 """`emsgeo check`: read everything and report every problem at once, before any long work."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,9 +10,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from emsgeo.core.errors import EmsgeoError, collect_warnings, listed
+from emsgeo.core.errors import EmsgeoError, listed
 from emsgeo.core.files.publishing import publishing
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.problem import Problem
+from emsgeo.evaluation.evaluator import evaluate
 from emsgeo.logs.call_log import read_call_log
 from emsgeo.models.bases.siting import SitingModel
 from emsgeo.network import Network
@@ -21,11 +23,11 @@ from emsgeo.places.on_roads import find_problem_points
 from emsgeo.places.places import Demand, Places, Sites
 from emsgeo.places.sites import read_sites
 from emsgeo.readers.used_columns import collect_columns, column_lines
-from emsgeo.study.build import stranded_zones
-from emsgeo.study.pipeline.workspace import FULL_MATRIX_PAIRS, Workspace
+from emsgeo.study.pipeline.assembling import stranded_zones
+from emsgeo.study.pipeline.pipeline import FULL_MATRIX_PAIRS, Pipeline
 from emsgeo.study.record import RESULT_FORMAT, input_files, write_json
-from emsgeo.study.settings.document import read_document, with_overrides
-from emsgeo.study.settings.reading import names_roads, parse_study
+from emsgeo.study.settings.document import read_document
+from emsgeo.study.settings.resolver import resolve
 
 _POINT_FIELDS = ["kind", "id", "severity", "reason", "snap_m", "lon", "lat"]
 _HEAVY_USE = 0.7
@@ -68,14 +70,12 @@ def check_study(path: Path, out: Path | None, overrides: Mapping[str, Any]) -> C
     """Check a study. Problem points go to `out`, or else to `check/` beside the study."""
     checkup = Checkup()
     with collect_warnings() as warnings, collect_columns() as columns:
-        document = with_overrides(read_document(path.absolute()), overrides)
-        study, faults = parse_study(document, path.absolute())
+        study, faults = resolve(read_document(path.absolute()), path.absolute(), overrides)
         checkup.errors += [f"{path.name}: {fault}" for _, fault in faults]
         faulty = {section for section, _ in faults}
-        plain = Workspace(study, study, None)
-        space = plain if faults else checkup.attempt(lambda: Workspace.open(study)) or plain
-        roads = None if "network" in faulty else checkup.attempt(lambda: space.roads)
-        _check_inputs(checkup, space, roads, faulty)
+        pipeline = Pipeline.open(study)
+        roads = None if "network" in faulty else checkup.attempt(lambda: pipeline.roads)
+        _check_inputs(checkup, pipeline, roads, faulty)
     checkup.facts += column_lines(columns)
     checkup.warnings = warnings + checkup.warnings
     doubts = pd.DataFrame(roads.doubts if roads else [])
@@ -94,39 +94,42 @@ def check_study(path: Path, out: Path | None, overrides: Mapping[str, Any]) -> C
 
 
 def _check_inputs(
-    checkup: Checkup, space: Workspace, roads: Network | None, faulty: set[str]
+    checkup: Checkup, pipeline: Pipeline, roads: Network | None, faulty: set[str]
 ) -> None:
-    study = space.study
+    study = pipeline.study
     if roads:
         checkup.facts.append(roads.summary())
-    elif names_roads(study) or "network" in faulty:
-        space = space.without_roads()  # The layers can still be checked by themselves.
+    elif study.names_roads or "network" in faulty:
+        pipeline = replace(pipeline, given={"roads": None})  # The layers can still be checked.
     elif not study.travel.matrix and "travel" not in faulty:
         checkup.errors.append("The study has neither roads under [network] nor travel.matrix.")
 
     zones = sites = None
     if "demand" not in faulty and (roads or study.demand.source or study.travel.matrix):
-        zones = checkup.attempt(lambda: space.zones)
+        zones = checkup.attempt(lambda: pipeline.zones)
     as_read = study.sites.source and not study.sites.candidates
     if not {"sites", "today"} & faulty and (as_read or (zones and (roads or study.travel.matrix))):
-        sites = checkup.attempt(lambda: space.sites)
+        sites = checkup.attempt(lambda: pipeline.sites)
     for kind, places in (("zone", zones), ("site", sites)):
         if places:
             checkup.facts.append(_describe(kind, places))
             if roads:
-                _check_snapping(checkup, space, roads, kind, places)
-    _check_other_files(checkup, space)
+                _check_snapping(checkup, pipeline, roads, kind, places)
+    _check_other_files(checkup, pipeline)
 
-    if zones and sites and "service" not in faulty:
-        _check_load(checkup, space, zones, sites)
+    if zones and zones.calls_per_hour is None:
+        checkup.warnings.append(
+            "[demand] has no calls_per_hour, which the simulation and the models that size a "
+            "fleet need."
+        )
     placed = (roads or study.travel.matrix) and not any(
         point["severity"] == "error" for point in checkup.points
     )
     if not (zones and sites and placed):
         return
     if roads and len(zones) * len(sites) > FULL_MATRIX_PAIRS:
-        checkup.attempt(lambda: _check_pieces(checkup, space, zones))
-    elif problem := checkup.attempt(space.problem):
+        checkup.attempt(lambda: _check_pieces(checkup, pipeline, zones))
+    elif problem := checkup.attempt(pipeline.problem):
         _check_reach(checkup, problem, zones)
         model = study.model
         if (
@@ -135,6 +138,8 @@ def _check_inputs(
             and not study.stations_left_open
         ):
             checkup.attempt(lambda: (model.site_rules(problem), model.floor(problem)))
+    if zones.calls_per_hour and faulty.isdisjoint(("service", "simulation", "classes", "study")):
+        checkup.attempt(lambda: _check_load(checkup, pipeline, zones.calls_per_hour or 0))
 
 
 def _describe(kind: str, places: Places) -> str:
@@ -151,21 +156,21 @@ def _describe(kind: str, places: Places) -> str:
 
 
 def _check_snapping(
-    checkup: Checkup, space: Workspace, roads: Network, kind: str, places: Places
+    checkup: Checkup, pipeline: Pipeline, roads: Network, kind: str, places: Places
 ) -> None:
-    if snapped := checkup.attempt(lambda: space.snapped(f"{kind}s")):
+    if snapped := checkup.attempt(lambda: getattr(pipeline, f"snapped_{kind}s")):
         checkup.facts.append(
             f"{places.label}: {np.median(snapped.metres):,.0f} m from a road at the median, "
             f"{snapped.metres.max():,.0f} m at most"
         )
-    limit = (space.study.demand if kind == "zone" else space.study.sites).max_snap_metres
+    limit = (pipeline.study.demand if kind == "zone" else pipeline.study.sites).max_snap_metres
     for point in find_problem_points(places, roads, max_snap_metres=limit):
         values = [kind, point.id, point.severity, point.reason, point.metres, point.lon, point.lat]
         checkup.points.append(dict(zip(_POINT_FIELDS, values, strict=True)))
 
 
-def _check_other_files(checkup: Checkup, space: Workspace) -> None:
-    study = space.study
+def _check_other_files(checkup: Checkup, pipeline: Pipeline) -> None:
+    study = pipeline.study
     if (hospitals := study.simulation.hospitals) and checkup.attempt(lambda: read_sites(hospitals)):
         checkup.facts.append(f"{Path(hospitals).name}: hospitals read")
     for source in dict.fromkeys(filter(None, [study.calibration.source, study.simulation.replay])):
@@ -177,20 +182,10 @@ def _check_other_files(checkup: Checkup, space: Workspace) -> None:
         checkup.errors.append(f"travel.demand_matrix: there is no {study.travel.demand_matrix}.")
 
 
-def _check_load(checkup: Checkup, space: Workspace, zones: Demand, sites: Sites) -> None:
-    study, rate = space.study, zones.calls_per_hour
-    if rate is None:
-        checkup.warnings.append(
-            "[demand] has no calls_per_hour, which the simulation and the models that size a "
-            "fleet need."
-        )
-        return
-    jobs = [(c.share, c.service(study.service)) for c in study.classes] or [(1, study.service)]
-    busy = sum(share * (job.scene_minutes or job.busy_minutes) for share, job in jobs)
-    if zones.calls.busy_minutes is not None and not any(job.scene_minutes for _, job in jobs):
-        calls = zones.weight if zones.calls.count is None else zones.calls.count
-        busy = float(np.average(np.nan_to_num(zones.calls.busy_minutes, nan=busy), weights=calls))
-    load = rate * busy / 60
+def _check_load(checkup: Checkup, pipeline: Pipeline, rate: float) -> None:
+    study, sites, today = pipeline.study, pipeline.sites, pipeline.today
+    problem = pipeline.problem(only=[today]) if today else pipeline.problem(reach_minutes=1)
+    load = rate * problem.queueing_service().busy_minutes / 60
     checkup.facts.append(f"load: {rate:.4g} calls an hour keep at least {load:.2f} vehicles busy")
     planned = getattr(study.model, "vehicles", None)
     stations = None if study.stations_left_open else getattr(study.model, "stations", None)
@@ -198,23 +193,30 @@ def _check_load(checkup: Checkup, space: Workspace, zones: Demand, sites: Sites)
     if sites.max_vehicles is not None or getattr(study.model, "max_vehicles_by_site", None):
         cap = None  # Some sites may hold more.
     fleets = {
-        "Today's fleet": sites.today.counts.sum() if sites.today else None,
         "model.vehicles": sum(planned.values()) if isinstance(planned, dict) else planned,
         "The most that the cap per station allows": stations * cap if stations and cap else None,
     }
-    for name, vehicles in fleets.items():
-        if vehicles:
-            use = f"{name}, {vehicles} vehicles, would be busy {load / vehicles:.0%} of the time"
-            if load / vehicles >= _HEAVY_USE:
-                verdict = "it is overloaded" if load >= vehicles else "many calls will wait"
-                checkup.warnings.append(f"{use}: {verdict}. Check the call rate and busy time.")
-            else:
-                checkup.facts.append(f"load: {use[0].lower()}{use[1:]}")
+    uses = [(name, count, "at least ", load / count) for name, count in fleets.items() if count]
+    if today and sites.today:
+        with collect_warnings():  # They are those of `emsgeo evaluate`.
+            run = evaluate(
+                problem, today, "full", pipeline.simulation, pipeline.replay()
+            ).simulation
+        count = int(sites.today.counts.sum())
+        use = ("", run.utilisation) if run and run.utilisation else ("at least ", load / count)
+        uses.insert(0, ("Today's fleet", count, use[0], max(use[1], bool(run and run.overloaded))))
+    for name, count, least, busy in uses:
+        use_of = f"{name}, {count} vehicles, would be busy {least}{busy:.0%} of the time"
+        if busy >= _HEAVY_USE:
+            verdict = "it is overloaded" if busy >= 1 else "many calls will wait"
+            checkup.warnings.append(f"{use_of}: {verdict}. Check the call rate and busy time.")
+        else:
+            checkup.facts.append(f"load: {use_of[0].lower()}{use_of[1:]}")
 
 
-def _check_pieces(checkup: Checkup, space: Workspace, zones: Demand) -> None:
+def _check_pieces(checkup: Checkup, pipeline: Pipeline, zones: Demand) -> None:
     """Where routing would be long work, the pieces of the network tell who is cut off."""
-    cut_off = np.flatnonzero(~np.isin(space.snapped("zones").piece, space.snapped("sites").piece))
+    cut_off = np.flatnonzero(~np.isin(pipeline.snapped_zones.piece, pipeline.snapped_sites.piece))
     checkup.mark(zones, cut_off, "no site can reach it")
     if len(cut_off):
         names = listed(zones.ids[row] for row in cut_off)

@@ -1,39 +1,38 @@
 """`emsgeo compare`: saved plans and today's layout, on the same simulated calls."""
 
 from collections import Counter
-from dataclasses import replace
 
 import pandas as pd
 
 from emsgeo.app.commands import steps
 from emsgeo.app.commands.side_by_side import alike, bars_of, outcome_of, row_of, score
 from emsgeo.app.outcome import Outcome
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
 from emsgeo.output.plan_summary import LayoutSummary
 from emsgeo.output.report.parts import Column, Part, ReportTable
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.saved import read_plan
 
 
-def compare(space: Workspace) -> Outcome:
-    saved = [read_plan(source, space) for source in space.study.compare.plans]
-    has_today = space.sites.today is not None and space.sites.today.counts.any()
-    if len(saved) + has_today < 2:
+def compare(pipeline: Pipeline) -> Outcome:
+    saved = [read_plan(source, pipeline) for source in pipeline.study.compare.plans]
+    if len(saved) + bool(today := pipeline.today) < 2:
         raise InputError(
             "A comparison needs two layouts. Name saved results as plans under [compare], or each "
             "with --plan; today's layout counts if [sites] names its vehicles."
         )
-    today = steps.today_of(space.problem(only=[space.sites.today])) if has_today else None
-    entries = [score(space, "Today", today)] if today else []
-    uses = Counter(["Today", *(plan.label for plan in saved)])
-    for number, plan in enumerate(saved, 1):
-        label = plan.label if uses[plan.label] == 1 else f"{plan.label} ({number})"
-        remark = "" if plan.sizes_fleet else "Its model chose sites only: one vehicle each."
-        judged = replace(plan.on(plan.space.problem(only=[plan.layout])), sizes_fleet=True)
-        entries.append(score(plan.space, label, judged, remark))
+    entries = (
+        [score(pipeline, "Today", today.plan(pipeline.problem(only=[today])))] if today else []
+    )
+    uses = Counter(["Today", *(label for label, _, _ in saved)])
+    for number, (label, placed, deployment) in enumerate(saved, 1):
+        remark = "" if deployment.sizes_fleet else "Its model chose sites only: one vehicle each."
+        plan = deployment.plan(placed.problem(only=[deployment]))
+        entries.append(
+            score(placed, label if uses[label] == 1 else f"{label} ({number})", plan, remark)
+        )
     problem = entries[0].plan.problem
-    if problem.calls_per_hour is None and space.study.simulation.replay is None:
-        warn("Without calls_per_hour under [demand], busy vehicles are not allowed for.")
+    steps.warn_if_always_free(pipeline)
 
     baseline = entries[0]
     rows = pd.DataFrame([{"plan": e.label, **row_of(e, baseline)} for e in entries])
@@ -45,7 +44,7 @@ def compare(space: Workspace) -> Outcome:
     if rows[["vehicles", "vehicle_hours_per_week"]].nunique().max() > 1:
         cautions.append("The fleets differ in size, so not all of a gain is due to the sites.")
     return outcome_of(
-        space,
+        pipeline,
         problem,
         name="compare",
         title="layouts compared",

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from emsgeo.app.unused import unused_lines, unused_settings
 from emsgeo.core.errors import InputError
 from emsgeo.core.files.publishing import prepare_folder, publishing, refuse_overwriting
 from emsgeo.output.gis.geofiles import write_layer
@@ -12,10 +13,9 @@ from emsgeo.output.gis.shared_geopackage import layers_in, put_layer
 from emsgeo.output.gis.spreadsheets import write_matrix
 from emsgeo.places.confidential import masked
 from emsgeo.readers.used_columns import collect_columns, column_lines
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import input_files
-from emsgeo.study.settings.reading import read_study
-from emsgeo.study.settings.unused import unused_lines, unused_settings
+from emsgeo.study.settings.resolver import read_study
 
 
 def export(path: Path, out: Path, what: str, overrides: Mapping[str, Any]) -> str:
@@ -29,26 +29,26 @@ def export(path: Path, out: Path, what: str, overrides: Mapping[str, Any]) -> st
     if shared and what == "matrix":
         raise InputError(f"{out} is a GeoPackage, and the matrix is CSV. End --out in .csv.")
     prepare_folder(out.parent, [] if shared else [out.name])
-    space = Workspace.open(study)
+    pipeline = Pipeline.open(study)
     with collect_columns() as columns:
-        done = _write(space, what, out, inputs, shared=shared)
-    unused = unused_lines(space, what, unused_settings(space, what))
+        done = _write(pipeline, what, out, inputs, shared=shared)
+    unused = unused_lines(pipeline, what, unused_settings(pipeline, what))
     return "\n".join([done, *column_lines(columns), *unused])
 
 
-def _write(space: Workspace, what: str, out: Path, inputs: list[Path], *, shared: bool) -> str:
+def _write(pipeline: Pipeline, what: str, out: Path, inputs: list[Path], *, shared: bool) -> str:
     if what == "matrix":
-        problem = space.problem()
+        problem = pipeline.problem()
         with publishing(out.parent, inputs=inputs) as folder:
             write_matrix(problem, folder / out.name)
         return f"{len(problem.times.minutes):,} reachable pairs written to {out}"
     if what == "roads":
-        layer = space.need_roads("This").links()
+        layer = pipeline.need_roads("This").links()
     elif what == "zones":
-        zones = masked(space.zones)
+        zones = masked(pipeline.zones)
         layer = places_layer(zones.parent if zones.confidential and zones.parent else zones)
     else:
-        layer = places_layer(space.sites)
+        layer = places_layer(pipeline.sites)
     if shared:
         put_layer(layer, out, what)
     else:

@@ -1,6 +1,5 @@
 """The commands that end in one layout with its layers, map and report."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,8 @@ from emsgeo.app.commands import steps
 from emsgeo.app.commands.todays_fleet import with_same_fleet
 from emsgeo.app.outcome import Outcome
 from emsgeo.core import limits, progress
-from emsgeo.core.errors import EmsgeoError, collect_warnings, warn, warnings_about
+from emsgeo.core.errors import EmsgeoError
+from emsgeo.core.notices import collect_warnings, warn, warnings_about
 from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
 from emsgeo.models.bases.base import Model
 from emsgeo.output.findings import Findings
@@ -18,75 +18,77 @@ from emsgeo.output.headlines import answer
 from emsgeo.output.plan_summary import shows_survival
 from emsgeo.simulation import SimulationResult
 from emsgeo.solvers.deadline import Deadline
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import RESULT_FORMAT, write_json
-from emsgeo.study.saved import read_plan
+from emsgeo.study.settings.guesses import notes_of
 
 _ONE_MORE_SECONDS = 15.0
 
 
-def run(space: Workspace) -> Outcome:
-    model, problem = steps.pose(space)
-    settings = space.study.simulation
-    if settings.enabled and (settings.hospitals or settings.replay):
-        steps.simulation_inputs(space, problem)  # A fault in these should not wait for the solver.
+def run(pipeline: Pipeline) -> Outcome:
+    model, problem = steps.pose(pipeline)
+    if pipeline.simulation.enabled and pipeline.simulation.replay:
+        pipeline.replay()  # A fault in it should not wait for the solver.
     deadline = Deadline.after(model.time_limit_seconds)
-    with space.timing("solve"):
+    with pipeline.timing("solve"):
         plan = model.solve(problem)
-    with space.timing("one_more_station"):
-        one_more = _one_more(model, plan, deadline) if space.study.study.one_more_station else None
+    with pipeline.timing("one_more_station"):
+        one_more = (
+            _one_more(model, plan, deadline) if pipeline.study.study.one_more_station else None
+        )
     layouts = [plan.layout, problem.today, one_more.layout if one_more else None]
-    problem = steps.routed_in_full(space, plan.problem, layouts)
+    problem = steps.routed_in_full(pipeline, plan.problem, layouts)
     plan = replace(plan, problem=problem)
     one_more = replace(one_more, problem=problem) if one_more else None
-    simulation = steps.simulated(space, plan)
+    simulation = steps.simulated(pipeline, plan)
     with collect_warnings():  # They would only repeat the plan's.
-        one_more_simulation = steps.simulated(space, one_more)
+        one_more_simulation = steps.simulated(pipeline, one_more)
     return outcome_of(
-        space, plan, simulation, model, one_more=one_more, one_more_simulation=one_more_simulation
+        pipeline,
+        plan,
+        simulation,
+        model,
+        one_more=one_more,
+        one_more_simulation=one_more_simulation,
     )
 
 
-def evaluate(space: Workspace) -> Outcome:
-    source = space.study.evaluate.plan
-    saved = read_plan(source, space) if source else None
-    space = saved.space if saved else space
-    layout = saved.layout if saved else steps.need_today(space, "Without a saved plan, evaluate")
-    problem = space.problem(only=[layout, space.sites.today])
-    # To ask for a judgement of these vehicles is to say that they are the fleet.
-    plan = (
-        replace(saved.on(problem), sizes_fleet=True) if saved else Plan.of_layout(problem, layout)
-    )
-    if saved and not saved.sizes_fleet:
-        warn("The saved plan's model chose sites only; it is judged with one vehicle at each.")
-    if problem.calls_per_hour is None and space.study.simulation.replay is None:
-        warn("Without calls_per_hour under [demand], busy vehicles are not allowed for.")
-    return outcome_of(space, plan, steps.simulated(space, plan))
+def evaluate(pipeline: Pipeline) -> Outcome:
+    pipeline, deployment = steps.saved_or_today(pipeline, pipeline.study.evaluate.plan, "evaluate")
+    plan = deployment.plan(pipeline.problem(only=[deployment, pipeline.today]))
+    if not deployment.sizes_fleet:
+        warn(
+            "plan_without_fleet",
+            "The saved plan's model chose sites only; it is judged with one vehicle at each.",
+        )
+    steps.warn_if_always_free(pipeline)
+    return outcome_of(pipeline, plan, steps.simulated(pipeline, plan))
 
 
-def montecarlo(space: Workspace) -> Outcome:
+def montecarlo(pipeline: Pipeline) -> Outcome:
     from emsgeo.montecarlo.hits import draw_reach_minutes, monte_carlo
     from emsgeo.network.cache import cache_folder
 
-    model, problem = steps.pose(space, draw_reach_minutes)
-    with space.timing("solve"):
+    model, problem = steps.pose(pipeline, draw_reach_minutes)
+    with pipeline.timing("solve"):
         result = monte_carlo(
-            problem, model, space.study.montecarlo, checkpoint_folder=cache_folder()
+            problem, model, pipeline.study.montecarlo, checkpoint_folder=cache_folder()
         )
-    problem = steps.routed_in_full(space, result.plan.problem, [result.plan.layout, problem.today])
+    problem = steps.routed_in_full(
+        pipeline, result.plan.problem, [result.plan.layout, problem.today]
+    )
     plan = replace(result.plan, problem=problem)
-    return outcome_of(space, plan, steps.simulated(space, plan), montecarlo=result)
+    return outcome_of(pipeline, plan, steps.simulated(pipeline, plan), montecarlo=result)
 
 
-def fleet(space: Workspace) -> Outcome:
-    from emsgeo.operations.fleet.search import search_fleet
+def fleet(pipeline: Pipeline) -> Outcome:
+    from emsgeo.operations.fleet.sizing import search_fleet
 
-    limits.refuse_large_fleet_search(len(space.sites), len(space.zones))
-    problem, study = space.problem(reach_minutes=math.inf), space.study
-    inputs = steps.simulation_inputs(space, problem)
-    with space.timing("solve"):
-        result = search_fleet(problem, study.fleet, study.simulation, **inputs)
-    return outcome_of(space, result.plan, result.simulation, fleet=result)
+    limits.refuse_large_fleet_search(len(pipeline.sites), len(pipeline.zones))
+    problem, replay = pipeline.problem(), pipeline.replay()
+    with pipeline.timing("solve"):
+        result = search_fleet(problem, pipeline.study.fleet, pipeline.simulation, replay=replay)
+    return outcome_of(pipeline, result.plan, result.simulation, fleet=result)
 
 
 def _one_more(model: Model, plan: Plan, deadline: Deadline) -> Plan | None:
@@ -112,31 +114,31 @@ def _one_more(model: Model, plan: Plan, deadline: Deadline) -> Plan | None:
 
 
 def outcome_of(
-    space: Workspace,
+    pipeline: Pipeline,
     plan: Plan,
     simulation: SimulationResult | None,
     model: Model | None = None,
     **more: Any,
 ) -> Outcome:
     """With the `model` that made the plan, today's fleet is also placed under its rules."""
-    roads, study = space.roads, space.study
+    roads, study = pipeline.roads, pipeline.study
     findings = Findings(
         plan=plan,
-        zones=space.zones,
-        sites=space.sites,
+        zones=pipeline.zones,
+        sites=pipeline.sites,
         roads=roads,
-        zone_snap_m=space.snapped("zones").metres if roads else None,
-        site_snap_m=space.snapped("sites").metres if roads else None,
+        zone_snap_m=pipeline.snapped_zones.metres if roads else None,
+        site_snap_m=pipeline.snapped_sites.metres if roads else None,
         simulation=simulation,
-        notes=space.notes,
+        notes=notes_of(pipeline.study),
         **more,
     )
     if today := findings.before:
         with warnings_about("Today's layout"):
-            findings = replace(findings, today_simulation=steps.simulated(space, today))
+            findings = replace(findings, today_simulation=steps.simulated(pipeline, today))
     if model and study.study.same_fleet:
-        findings = with_same_fleet(space, model, findings)
-    record, text = findings.summary.to_dict(space.sites.lonlat), findings.summary.text()
+        findings = with_same_fleet(pipeline, model, findings)
+    record, text = findings.summary.to_dict(pipeline.sites.lonlat), findings.summary.text()
     record["answer"] = answer(findings)
     if drawn := findings.montecarlo:
         record["montecarlo"], text = drawn.to_dict(), f"{drawn.summary()}\n\n{text}"
@@ -151,9 +153,8 @@ def outcome_of(
         text += f"\nsurvival, to rank layouts by: {steady.survival:.2%}"
     text = f"{record['answer']}\n\n{text}"
     if roads:
-        record["snap_metres"] = {
-            which: space.snapped(which).metres.max().round(1) for which in ("zones", "sites")
-        }
+        metres = {"zones": pipeline.snapped_zones.metres, "sites": pipeline.snapped_sites.metres}
+        record["snap_metres"] = {which: far.max().round(1) for which, far in metres.items()}
 
     def write(folder: Path, warnings: Sequence[str]) -> None:
         from emsgeo.output.results import write_results

@@ -9,14 +9,8 @@ from emsgeo.app.commands import steps
 from emsgeo.app.commands.side_by_side import alike, bars_of, outcome_of, row_of, score, site_names
 from emsgeo.app.outcome import Outcome
 from emsgeo.core import progress
-from emsgeo.core.errors import (
-    EmsgeoError,
-    InfeasibleError,
-    InputError,
-    listed,
-    warn,
-    warnings_about,
-)
+from emsgeo.core.errors import EmsgeoError, InfeasibleError, InputError, listed
+from emsgeo.core.notices import warn, warnings_about
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
@@ -25,14 +19,17 @@ from emsgeo.models.bases.rule_list import COUNT_KEYS
 from emsgeo.models.bases.siting import SitingModel
 from emsgeo.output.plan_summary import LayoutSummary
 from emsgeo.output.report.parts import Column
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 
 
-def alternatives(space: Workspace) -> Outcome:
-    posed, problem = steps.pose(space)
-    model, settings = _siting(posed, "alternatives"), space.study.alternatives
-    lost = site_names(space, problem.site_positions(settings.without))
-    with space.timing("solve"), progress.stage("Finding layouts", total=settings.count + 1) as step:
+def alternatives(pipeline: Pipeline) -> Outcome:
+    posed, problem = steps.pose(pipeline)
+    model, settings = _siting(posed, "alternatives"), pipeline.study.alternatives
+    lost = site_names(pipeline, problem.site_positions(settings.without))
+    with (
+        pipeline.timing("solve"),
+        progress.stage("Finding layouts", total=settings.count + 1) as step,
+    ):
         plans = [model.solve(problem)]
         step(1)
         closed = (*model.exclude_sites, *settings.without)
@@ -45,15 +42,18 @@ def alternatives(space: Workspace) -> Outcome:
             except EmsgeoError as error:
                 if len(plans) == 1:
                     raise
-                warn(f"There are only {len(plans) - 1} alternatives. {error.args[0]}")
+                warn(
+                    "few_alternatives",
+                    f"There are only {len(plans) - 1} alternatives. {error.args[0]}",
+                )
                 break
             step(1)
 
     best, *others = plans
     others.sort(key=lambda plan: -plan.objective if model.maximises else plan.objective)
-    entries = [score(space, "Best", best)]
-    entries += [score(space, f"Alternative {n}", plan) for n, plan in enumerate(others, 1)]
-    changes = [_changes(space, best, plan) for plan in (best, *others)]
+    entries = [score(pipeline, "Best", best)]
+    entries += [score(pipeline, f"Alternative {n}", plan) for n, plan in enumerate(others, 1)]
+    changes = [_changes(pipeline, best, plan) for plan in (best, *others)]
     rows = pd.DataFrame(
         [
             {"plan": entry.label, **change, **row_of(entry, entries[0])}
@@ -63,7 +63,7 @@ def alternatives(space: Workspace) -> Outcome:
     swap = " and ".join(f"{verb} {sites}" for verb, sites in changes[1].items() if sites)
     start = f"Without {listed(lost)}, the next-best" if lost else "The next-best"
     outcome = outcome_of(
-        space,
+        pipeline,
         problem,
         name="alternatives",
         title="the next-best layouts",
@@ -77,25 +77,28 @@ def alternatives(space: Workspace) -> Outcome:
     return replace(outcome, model_settings=best.settings)
 
 
-def closures(space: Workspace) -> Outcome:
-    today = steps.need_today(space, "closures")
-    model = _siting(space.study.model, "closures")
-    problem = space.problem_for(model)
+def closures(pipeline: Pipeline) -> Outcome:
+    today = steps.need_today(pipeline, "closures").layout(pipeline.sites.ids)
+    model = _siting(pipeline.study.model, "closures")
+    problem = steps.problem_for(pipeline, model)
     closable = [site for site in today.stations if not problem.required[site]]
     if len(today.stations) < 2 or not closable:
         raise InfeasibleError("No station can close: that takes two, and one that is not required.")
-    in_full = steps.routed_in_full(space, problem, [today])
-    baseline = score(space, "None (today)", Plan.of_layout(in_full, today))
+    in_full = steps.routed_in_full(pipeline, problem, [today])
+    baseline = score(pipeline, "None (today)", Plan.of_layout(in_full, today))
     records, entries = [], []
     with progress.stage("Closing each station", total=len(closable)) as advance:
-        for site, name in zip(closable, site_names(space, closable), strict=True):
+        for site, name in zip(closable, site_names(pipeline, closable), strict=True):
             layout, heir = _without(in_full, today, site)
-            entry = score(space, name, Plan.of_layout(in_full, layout))
-            with space.timing("solve"), warnings_about(name), progress.listening(None):
+            entry = score(pipeline, name, Plan.of_layout(in_full, layout))
+            with pipeline.timing("solve"), warnings_about(name), progress.listening(None):
                 verdict = _model_verdict(model, problem, layout)
             row = row_of(entry, baseline)
             verdict["remark"] = f"{row['remark']} {verdict.get('remark', '')}".strip()
-            moved = {"site_id": problem.site_ids[site], "vehicles_to": site_names(space, [heir])[0]}
+            moved = {
+                "site_id": problem.site_ids[site],
+                "vehicles_to": site_names(pipeline, [heir])[0],
+            }
             records.append({"closed": name, **moved, **row, **verdict})
             entries.append(entry)
             advance(1)
@@ -111,7 +114,7 @@ def closures(space: Workspace) -> Outcome:
     if ties := [entries[n].label for n in order[1:] if alike(gentlest, entries[n])]:
         cautions.append(f"Closing {listed(ties)} comes within the simulation's noise of this.")
     return outcome_of(
-        space,
+        pipeline,
         problem,
         name="closures",
         title="which closure hurts least",
@@ -159,11 +162,11 @@ def _model_verdict(model: SitingModel, problem: Problem, layout: Layout) -> dict
     return {"objective": plan.objective, "gap": np.nan if plan.gap is None else plan.gap}
 
 
-def _changes(space: Workspace, best: Plan, other: Plan) -> dict[str, str]:
+def _changes(pipeline: Pipeline, best: Plan, other: Plan) -> dict[str, str]:
     before, after = best.layout.stations, other.layout.stations
     return {
-        "drops": listed(site_names(space, np.setdiff1d(before, after))),
-        "adds": listed(site_names(space, np.setdiff1d(after, before))),
+        "drops": listed(site_names(pipeline, np.setdiff1d(before, after))),
+        "adds": listed(site_names(pipeline, np.setdiff1d(after, before))),
     }
 
 

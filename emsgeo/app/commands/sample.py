@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from emsgeo.core.errors import warn
 from emsgeo.core.files import writing_whole
+from emsgeo.core.notices import warn
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 
@@ -33,4 +33,7 @@ def _copy_unless_present(content: bytes, target: Path) -> None:
         with writing_whole(target) as partial:
             partial.write_bytes(content)
     elif target.read_bytes() != content:
-        warn(f"{target.name} differs from the sample's and was kept. Delete it to start afresh.")
+        warn(
+            "sample_file_kept",
+            f"{target.name} differs from the sample's and was kept. Delete it to start afresh.",
+        )

@@ -10,11 +10,10 @@ import pandas as pd
 
 from emsgeo.app.commands import steps
 from emsgeo.app.outcome import Outcome
-from emsgeo.core.errors import warnings_about
+from emsgeo.core.notices import warnings_about
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.provenance import error_sentence
-from emsgeo.output.findings import labels_of
 from emsgeo.output.headlines import with_road_credit
 from emsgeo.output.plan_summary import LayoutSummary, has_other_standards
 from emsgeo.output.report.assumptions import assumptions_of
@@ -27,7 +26,9 @@ from emsgeo.output.report.parts import (
     ReportTable,
     Series,
 )
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.places.places import labels_of
+from emsgeo.study.pipeline.pipeline import Pipeline
+from emsgeo.study.settings.guesses import notes_of
 
 FREE = "If a vehicle is always free"
 BUSY = "Simulated, with busy vehicles"
@@ -77,14 +78,14 @@ def alike(one: LayoutSummary, other: LayoutSummary) -> bool:
     return change is not None and not change.beyond_noise
 
 
-def score(space: Workspace, label: str, plan: Plan, remark: str = "") -> LayoutSummary:
-    plan = replace(plan, problem=steps.routed_in_full(space, plan.problem, [plan.layout]))
+def score(pipeline: Pipeline, label: str, plan: Plan, remark: str = "") -> LayoutSummary:
+    plan = replace(plan, problem=steps.routed_in_full(pipeline, plan.problem, [plan.layout]))
     with warnings_about(label):
-        return LayoutSummary(label, plan, steps.simulated(space, plan), remark)
+        return LayoutSummary(label, plan, steps.simulated(pipeline, plan), remark)
 
 
-def site_names(space: Workspace, sites: Sequence[int] | np.ndarray) -> list[str]:
-    labels = labels_of(space.sites)
+def site_names(pipeline: Pipeline, sites: Sequence[int] | np.ndarray) -> list[str]:
+    labels = labels_of(pipeline.sites)
     return [labels[site] for site in sites]
 
 
@@ -106,7 +107,7 @@ def bars_of(title: str, rows: pd.DataFrame) -> BarChart:
 
 
 def outcome_of(
-    space: Workspace,
+    pipeline: Pipeline,
     problem: Problem,
     *,
     name: str,
@@ -138,7 +139,7 @@ def outcome_of(
     if "layout" in rows:
         flat["layout"] = [_in_words(layout) for layout in rows["layout"]]
     table = ReportTable(name=name, title="The figures", rows=flat, columns=columns, note=note)
-    study, roads = space.study, space.roads
+    study, roads = pipeline.study, pipeline.roads
 
     def write(folder: Path, warnings: Sequence[str]) -> None:
         from emsgeo.output.report.page import write_report
@@ -153,7 +154,7 @@ def outcome_of(
             ],
             assumptions=assumptions_of(problem),
             warnings=warnings,
-            notes=space.notes,
+            notes=notes_of(pipeline.study),
             credits=with_road_credit(study.output.credits, roads),
         )
         write_report(report, folder)

@@ -17,17 +17,19 @@ from emsgeo.app.commands.side_by_side import (
 )
 from emsgeo.app.outcome import Outcome
 from emsgeo.core import progress
-from emsgeo.core.errors import InfeasibleError, InputError, SolverError, warn, warnings_about
+from emsgeo.core.errors import InfeasibleError, InputError, SolverError
 from emsgeo.core.limits import refuse_large_fleet_search
+from emsgeo.core.notices import tell, warn, warnings_about
 from emsgeo.core.workers import open_workers
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.base import Model
-from emsgeo.operations.fleet.search import search_fleet
 from emsgeo.operations.fleet.settings import FleetSettings
+from emsgeo.operations.fleet.sizing import search_fleet
 from emsgeo.output.report.parts import Column, LineChart, Part, Series
-from emsgeo.simulation import SimulationSettings
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.simulation import Replay, SimulationSettings
+from emsgeo.study.pipeline.pipeline import Pipeline
+from emsgeo.study.settings.resolver import vary
 
 _PLAIN_NAMES = {
     "model.stations": "Stations",
@@ -50,20 +52,21 @@ class _Case:
     problem: Problem
     method: Model | FleetSettings
     simulation: SimulationSettings
-    simulation_inputs: dict[str, Any]
+    replay: Replay | None
 
 
-def sweep(space: Workspace) -> Outcome:
-    settings = space.study.sweep
+def sweep(pipeline: Pipeline) -> Outcome:
+    settings = pipeline.study.sweep
     key, values = settings.setting, settings.values
     if not values:
         raise InputError("There is nothing to sweep. Set values under [sweep], or give --values.")
     if key.partition(".")[0] in _NOT_IN_A_SWEEP:
         raise InputError(f"{key} changes no plan. Sweep a setting such as model.stations.")
-    variants = [space.varied({key: value}) for value in values]
+    variants = [replace(pipeline, study=vary(pipeline.study, {key: value})) for value in values]
+    tell(notice for variant in variants for notice in variant.study.notices)
     cases = [_case(v, key, f"{key} = {value}") for v, value in zip(variants, values, strict=True)]
     with (
-        space.timing("solve"),
+        pipeline.timing("solve"),
         progress.stage(f"Sweeping {key}", total=len(cases)) as advance,
         open_workers(cases, workers=settings.workers, scheduler=settings.scheduler) as pool,
     ):
@@ -87,9 +90,12 @@ def sweep(space: Workspace) -> Outcome:
         records.append(record)
     rows, name = pd.DataFrame(records), _PLAIN_NAMES.get(key, key)
     if len(rows) > 1 and len(rows.drop(columns="value").astype(str).drop_duplicates()) == 1:
-        warn(f"Every value of {key} gave the same result; this study may not use that setting.")
+        warn(
+            "sweep_flat",
+            f"Every value of {key} gave the same result; this study may not use that setting.",
+        )
     outcome = outcome_of(
-        space,
+        pipeline,
         cases[0].problem,
         name="sweep",
         title=f"the effect of {name.lower()}",
@@ -102,15 +108,13 @@ def sweep(space: Workspace) -> Outcome:
     return replace(outcome, record={"setting": key, **outcome.record})
 
 
-def _case(space: Workspace, key: str, label: str) -> _Case:
-    study = space.study
+def _case(pipeline: Pipeline, key: str, label: str) -> _Case:
+    study = pipeline.study
     if key.startswith("fleet."):
-        refuse_large_fleet_search(len(space.sites), len(space.zones))
-        problem = space.problem()
-        inputs = steps.simulation_inputs(space, problem)
-        return _Case(label, problem, study.fleet, study.simulation, inputs)
-    model, problem = steps.pose(space)
-    return _Case(label, problem, model, study.simulation, {})
+        refuse_large_fleet_search(len(pipeline.sites), len(pipeline.zones))
+        return _Case(label, pipeline.problem(), study.fleet, pipeline.simulation, pipeline.replay())
+    model, problem = steps.pose(pipeline)
+    return _Case(label, problem, model, pipeline.simulation, None)
 
 
 def _solve(cases: list[_Case], position: int) -> tuple[Plan, tuple[Any, ...]] | str:
@@ -120,8 +124,8 @@ def _solve(cases: list[_Case], position: int) -> tuple[Plan, tuple[Any, ...]] | 
             if isinstance(case.method, Model):
                 plan = case.method.solve(case.problem)
             else:
-                inputs = case.simulation_inputs
-                plan = search_fleet(case.problem, case.method, case.simulation, **inputs).plan
+                replay = case.replay
+                plan = search_fleet(case.problem, case.method, case.simulation, replay=replay).plan
     except (InfeasibleError, SolverError) as error:
         return str(error.args[0])  # The sweep itself shows which values work.
     # The caller has the matrix already; only the classes may be the model's own.

@@ -12,7 +12,8 @@ import shapely
 import emsgeo
 from emsgeo import models
 from emsgeo.core import progress
-from emsgeo.core.errors import SolverError, collect_warnings
+from emsgeo.core.errors import SolverError
+from emsgeo.core.notices import collect_warnings
 
 
 def compile_everything() -> None:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,23 +11,25 @@ from typing import Any
 from emsgeo.app.commands.check import check_study
 from emsgeo.app.dock import figures, first_look
 from emsgeo.app.running import execute
-from emsgeo.app.what_if.stations import record_of, station_of, stations_of
 from emsgeo.app.what_if.what_if import WhatIf
-from emsgeo.core.errors import InfeasibleError, collect_warnings
+from emsgeo.calibration.stored import Calibration
+from emsgeo.core.errors import InputError
 from emsgeo.core.files import file_sha256
 from emsgeo.core.files.publishing import SUMMARY
-from emsgeo.output.findings import labels_of
+from emsgeo.core.notices import collect_warnings
+from emsgeo.places.places import labels_of
+from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import parts_of
-from emsgeo.study.saved import read_stations
-from emsgeo.study.settings.document import written_settings
-from emsgeo.study.settings.reading import read_study
-from emsgeo.study.settings.schema import SECTIONS, Study
+from emsgeo.study.saved import read_stations, record_of, station_of, stations_of
+from emsgeo.study.settings.document import matches, with_overrides
+from emsgeo.study.settings.guesses import doubts_of
+from emsgeo.study.settings.learning import learning_keys, measured_keys
+from emsgeo.study.settings.resolver import read_study
+from emsgeo.study.settings.schema import Study
 
 Record = dict[str, Any]
 _SCENARIO = "scenario.json"
 _SEARCH_SECONDS = {"fleet": 20, "roster": 60}  # The engine does nothing else meanwhile.
-# The headline says as much, or it would be said of every layout.
-_UNSAID = ("Today's layout", "The roster was made for")
 
 
 @dataclass(eq=False)
@@ -36,7 +37,7 @@ class _Opened:
     stamps: list[tuple]
     fingerprint: str
     what_if: WhatIf
-    usual_warnings: set[str]  # those that today's layout has too
+    usual_warnings: set[str]  # the wordings that today's layout has too
     today_simulated: float | None = None
 
 
@@ -49,15 +50,19 @@ class Answers:
 
     def calibrate(self, study: str, out: str) -> Record:
         """Only if the log, or what it is fitted to, has changed."""
-        stamp = Path(out, "inputs.txt")
-        fitted_to = ("network", "demand", "today", "sites", "calibration", "simulation")
-        fingerprint = _fingerprint(read_study(study), fitted_to)
-        known = stamp.is_file() and stamp.read_text("utf-8") == fingerprint
-        if not (known and Path(out, "calibration.json").is_file()):
+        stamp, made = Path(out, "inputs.txt"), Path(out, "calibration.json")
+        settings = read_study(study, learning=True)
+        if not (stamp.is_file() and stamp.read_text("utf-8") == _fitted_to(settings, made)):
             stamp.unlink(missing_ok=True)
             execute(Path(study), Path(out), "calibrate", {})
-            stamp.write_text(fingerprint, "utf-8")
-        return {"warnings": json.loads(Path(out, SUMMARY).read_text("utf-8"))["warnings"]}
+            stamp.write_text(_fitted_to(settings, made), "utf-8")
+        notices = json.loads(Path(out, SUMMARY).read_text("utf-8"))["notices"]
+        return {
+            "warnings": [notice["wording"] for notice in notices],
+            "of_log": [
+                notice["wording"] for notice in notices if notice["code"].startswith("log_")
+            ],
+        }
 
     def read(self, study: str, out: str, keep: str) -> Record:
         """The zones go into the folder `out`, and the roads, which last longer, into `keep`."""
@@ -68,16 +73,16 @@ class Answers:
         if checkup.errors:
             return found
         opened = self._open(study)
-        space = opened.what_if._space
-        roads = Path(keep, f"roads-{_fingerprint(space.study, ['network'])[:8]}.gpkg")
-        first_look.write_roads(space, roads)
+        pipeline = opened.what_if._pipeline
+        roads = Path(keep, f"roads-{_fingerprint(pipeline.study, 'network.*')[:8]}.gpkg")
+        first_look.write_roads(pipeline, roads)
         return found | {
-            "warnings": [*space.doubts, *checkup.warnings],
+            "warnings": [*doubts_of(pipeline.study), *checkup.warnings],
             "inputs": opened.fingerprint,
             "today": [record_of(station) for station in opened.what_if.today],
-            "values": first_look.values_in_use(space),
+            "values": first_look.values_in_use(pipeline),
             "roads": roads,
-            **first_look.write_base_layers(space, Path(out, "base.gpkg")),
+            **first_look.write_base_layers(pipeline, Path(out, "base.gpkg")),
         }
 
     def estimate(self, study: str, stations: list[Record]) -> Record:
@@ -113,23 +118,17 @@ class Answers:
         if stations is None:
             stations = [record_of(one) for one in read_stations(Path(scenario, _SCENARIO))]
         opened = self._at(study, stations)
-        opened.what_if._overrides["output.title"] = title
-        judged = self._scenario(opened, opened.what_if.save(out))
+        judged = self._scenario(opened, opened.what_if._save(out, {"output.title": title}))
         judged["figures"]["change_margin"] = opened.what_if.simulate().change_margin
         return judged | {"stations": stations}
 
     def run(self, study: str, out: str, title: str, command: str, settings: Record) -> Record:
         opened = self._open(study)
         settings = {**settings, "output.title": title}
-        limit, written = f"{command}.time_limit_seconds", opened.what_if._space.study.document
-        if command in _SEARCH_SECONDS and limit not in written_settings(written):
+        limit = f"{command}.time_limit_seconds"
+        if command in _SEARCH_SECONDS and limit not in opened.what_if._pipeline.study.written:
             settings[limit] = _SEARCH_SECONDS[command]
-        try:
-            summary = execute(Path(study), Path(out), command, settings)[0]
-        except InfeasibleError as error:
-            # The dock has no field for it, and several sections have such a key.
-            raise InfeasibleError(str(error).replace(" time_limit_seconds", f" {limit}")) from None
-        return self._scenario(opened, summary)
+        return self._scenario(opened, execute(Path(study), Path(out), command, settings)[0])
 
     def compare(self, study: str, out: str, scenarios: list[str]) -> Record:
         plans = [str(Path(folder, _SCENARIO)) for folder in scenarios]
@@ -137,29 +136,30 @@ class Answers:
         return {}
 
     def _scenario(self, opened: _Opened, summary: Record) -> Record:
-        space = opened.what_if._space
-        names = dict(zip(space.sites.ids, labels_of(space.sites), strict=True))
+        pipeline = opened.what_if._pipeline
+        names = dict(zip(pipeline.sites.ids, labels_of(pipeline.sites), strict=True))
         stations = [replace(one, name=names.get(one.id, "")) for one in stations_of(summary)]
         return {
             "inputs": opened.fingerprint,
             "stations": [record_of(one) for one in stations],
             "exact_positions": True,
-            "figures": figures.of_summary(summary, space),
-            "credits": figures.credits(space),
+            "figures": figures.of_summary(summary, pipeline),
+            "credits": figures.credits(pipeline),
         }
 
     def _figures(self, study: str, stations: list[Record], method: Any) -> Record:
-        opened = self._open(study)
         with collect_warnings() as warnings:
-            found = method(self._at(study, stations).what_if)
-        what_if = opened.what_if
+            opened = self._at(study, stations)
+            found = method(what_if := opened.what_if)
         is_today = what_if.stations == what_if.today
         if is_today:
-            opened.usual_warnings.update(warnings)
+            opened.usual_warnings.update(notice.wording for notice in warnings)
         if found.simulation:
             opened.today_simulated = found.today_on_time
-        own = [w for w in warnings if w not in opened.usual_warnings and not w.startswith(_UNSAID)]
-        record = figures.of_what_if(found, what_if._space, opened.today_simulated)
+        # The headline says that a roster was refitted.
+        fresh = (one for one in warnings if not one.subjects and one.code != "roster_refitted")
+        own = [notice for notice in fresh if notice.wording not in opened.usual_warnings]
+        record = figures.of_what_if(found, what_if._pipeline, opened.today_simulated)
         return record | {"inputs": opened.fingerprint, "is_today": is_today, "warnings": own}
 
     def _at(self, study: str, stations: list[Record]) -> _Opened:
@@ -170,17 +170,17 @@ class Answers:
 
     def _open(self, path: str) -> _Opened:
         opened = self._opened
-        if opened and opened.what_if._space.study.path == Path(path):
+        if opened and opened.what_if._pipeline.study.path == Path(path):
             with suppress(OSError):
-                if opened.stamps == _stamps(opened.what_if._space.study):
+                if opened.stamps == _stamps(opened.what_if._pipeline.study):
                     return opened
         study = read_study(path)
         stamps, self._opened = _stamps(study), None
         with collect_warnings() as usual:
-            what_if = WhatIf.open(path)
+            what_if = WhatIf(Pipeline.open(study))
             if what_if.today:
                 what_if.estimate()
-        self._opened = _Opened(stamps, _fingerprint(study), what_if, set(usual))
+        self._opened = _Opened(stamps, _fingerprint(study), what_if, {n.wording for n in usual})
         return self._opened
 
 
@@ -190,17 +190,27 @@ def _capital(word: re.Match[str]) -> str:
 
 def _stamps(study: Study) -> list[tuple]:
     """Quick to take, and different whenever the study or one of its files is."""
-    named = study.named_files()
-    text = named.pop("study").read_bytes()
-    parts = [(part, part.stat()) for path in named.values() for part in parts_of(path)]
-    return [(text,), *((part, stat.st_size, stat.st_mtime_ns) for part, stat in parts)]
+    parts = [(part, part.stat()) for path in study.files.values() for part in parts_of(path)]
+    return [
+        (study.path.read_bytes(),),
+        *((p, stat.st_size, stat.st_mtime_ns) for p, stat in parts[1:]),
+    ]
 
 
-def _fingerprint(study: Study, sections: Sequence[str] | None = None) -> str:
+def _fitted_to(study: Study, calibration: Path) -> str:
+    """The fingerprint of all that a stored calibration depends on; empty if it is unreadable."""
+    try:
+        measured = measured_keys(study, Calibration.load(calibration))
+    except InputError:
+        return ""
+    return _fingerprint(study, " -".join([learning_keys(study), *measured]))
+
+
+def _fingerprint(study: Study, patterns: str | None = None) -> str:
     """Of the settings and the files' content, and so the same wherever the project is copied."""
-    document = {name: study.document.get(name, {}) for name in sections or study.document}
-    for name, settings in SECTIONS.items():
-        for key in set(settings.names_of_kind("path")).intersection(document.get(name) or ()):
-            parts = parts_of(Path(getattr(getattr(study, name), key)))
-            document[name] = {**document[name], key: [file_sha256(part) for part in parts]}
-    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+    keys = [key for key in study.written if matches(key, patterns or "*")]
+    files = {k: [*map(file_sha256, parts_of(study.files[k]))] for k in keys if k in study.files}
+    # Stored scenarios hold that of the whole study, which must therefore keep its form.
+    part = {key: study.written[key] for key in keys} | files
+    settings = part if patterns else with_overrides(study.document, files)
+    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()

@@ -16,7 +16,7 @@ from emsgeo.places.guessing import guess_demand_columns, guess_site_columns
 from emsgeo.places.raster import is_raster
 from emsgeo.readers.opening import open_table
 from emsgeo.readers.table import as_text
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.study.pipeline.pipeline import Pipeline
 
 _MOST_VALUES = 40
 _ROWS_FOR_A_VALUE = 20
@@ -49,16 +49,16 @@ def doubtful_junctions(check: Path) -> list[dict[str, Any]]:
     return [{"kind": "junction", "id": "", "severity": "doubt", **row} for row in rows]
 
 
-def values_in_use(space: Workspace) -> dict[str, tuple[float | None, bool]]:
+def values_in_use(pipeline: Pipeline) -> dict[str, tuple[float | None, bool]]:
     """Each value, and whether it was learnt from a log."""
-    study, learnt = space.study, space.calibration is not None
-    rate = space.zones.calls_per_hour
+    study, learnt = pipeline.study, pipeline.study.learnt is not None
+    rate = pipeline.zones.calls_per_hour
     told = {"busy_minutes", "scene_minutes"} & study.service.model_fields_set
     busy = study.service.busy_minutes
-    if rate and space.sites.today:
-        problem = space.problem(only=[space.sites.today])
+    if rate and pipeline.today:
+        problem = pipeline.problem(only=[pipeline.today], simulated=False)
         busy = float(problem.call_share @ problem.zone_busy_minutes)
-    delay = float(study.travel.travel_model().delay().mean)
+    delay = float(study.travel_model.delay().mean)
     return {
         "calls_per_hour": (rate, learnt),
         "delay_minutes": (delay, learnt and delay > 0),
@@ -66,23 +66,23 @@ def values_in_use(space: Workspace) -> dict[str, tuple[float | None, bool]]:
     }
 
 
-def write_roads(space: Workspace, path: Path) -> None:
+def write_roads(pipeline: Pipeline, path: Path) -> None:
     if not path.exists():
-        lines = gpd.GeoDataFrame(geometry=space.need_roads("The dock").lines(), crs=4326)
+        lines = gpd.GeoDataFrame(geometry=pipeline.need_roads("The dock").lines(), crs=4326)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_layer(lines, path, layer="roads")
 
 
-def write_base_layers(space: Workspace, path: Path) -> dict[str, Any]:
+def write_base_layers(pipeline: Pipeline, path: Path) -> dict[str, Any]:
     """The zones with empty fields for the what-if, and the result layers' styles."""
-    shown = masked(space.zones)
+    shown = masked(pipeline.zones)
     zones = places_layer(shown.parent or shown)[["zone_id", "weight", "geometry"]]
     zones = zones.to_crs(zones.estimate_utm_crs()) if zones.crs.is_geographic else zones
     zones = zones.assign(**{CHANCE_FIELD: np.nan, CHANGE_FIELD: np.nan})
     patterns = {"label": "", "status": ["kept", "new"], "vehicles": 1}
     stations = gpd.GeoDataFrame(patterns, geometry=shapely.points([(0, 0)] * 2), crs=4326)
     layers = {"stations": stations, "closed_stations": stations, "demand": zones}
-    styles = styles_for(layers, sizes_fleet=True, on_time_minutes=one_standard(space))
+    styles = styles_for(layers, sizes_fleet=True, on_time_minutes=one_standard(pipeline))
     names = {
         "chance": (CHANCE_FIELD, "Chance of arrival in time"),
         "change": (CHANGE_FIELD, "Who gains and loses"),

@@ -16,7 +16,8 @@ import traceback
 from typing import IO, Any
 
 from emsgeo.core import progress
-from emsgeo.core.errors import EmsgeoError, collect_warnings
+from emsgeo.core.errors import EmsgeoError
+from emsgeo.core.notices import collect_warnings
 
 _PROGRESS_SECONDS = 0.1
 

@@ -4,26 +4,33 @@ import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
 from emsgeo.app.running import run_study
-from emsgeo.app.what_if.best_place import promising_sites
-from emsgeo.app.what_if.judging import Judged, WhatIfFigures
-from emsgeo.app.what_if.placed import WarmWorkspace
-from emsgeo.app.what_if.stations import DECIMALS, PlacedStation, Siting, record_of, stations_at
+from emsgeo.app.what_if.figures import Option, WhatIfFigures, figures_of
 from emsgeo.core import progress
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import InputError, collect_warnings, suggestion, warnings_about
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.notices import collect_warnings, warnings_about
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.problem import Problem
-from emsgeo.study.pipeline.workspace import Workspace
+from emsgeo.evaluation.evaluator import Effort
+from emsgeo.models.bases.planner_rules import StationRules
+from emsgeo.operations.fleet.best_place import promising_sites
+from emsgeo.study.pipeline.pipeline import Pipeline
+from emsgeo.study.pipeline.placing import DECIMALS
 from emsgeo.study.record import RESULT_FORMAT, write_json
-from emsgeo.study.saved import read_stations
-from emsgeo.study.settings.reading import read_study
+from emsgeo.study.saved import (
+    PlacedStation,
+    deployment_of,
+    read_stations,
+    record_of,
+)
+from emsgeo.study.settings.resolver import read_study
 
-_LABEL = "The what-if"
 _SHORTLIST = 10
 
 
@@ -34,12 +41,13 @@ class WhatIf:
     refused leaves the layout as it was. `simulate` gives the figures of `emsgeo evaluate`.
     """
 
-    def __init__(self, space: Workspace, overrides: Mapping[str, Any]) -> None:
-        self._space, self._overrides = space, dict(overrides)
-        self._today = stations_at(space.sites, space.sites.today)
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._lean = pipeline, replace(pipeline, lean=True)
+        today = pipeline.today.stations if pipeline.today else ()
+        self._today = tuple(PlacedStation(**vars(station)) for station in today)
         self._history = [self._today]
-        self._judged_today = self._judge(self._today) if self._today else None
-        self._judged = self._judged_today
+        self._as_today = self._place(self._today) if self._today else None
+        self._option = self._as_today
 
     @classmethod
     def open(
@@ -59,7 +67,7 @@ class WhatIf:
         Returns:
             The what-if, which has no stations if neither the study nor a plan gives any.
         """
-        what_if = cls(Workspace.open(read_study(study, overrides)), overrides or {})
+        what_if = cls(Pipeline.open(read_study(study, overrides)))
         if plan is not None:
             what_if.stations = read_stations(plan)
         return what_if
@@ -83,7 +91,7 @@ class WhatIf:
         if len({one.id for one in stations}) < len(stations):
             raise InputError("Two stations have the same id. Give each its own.")
         if stations != self.stations:
-            self._judged = self._judged_today if stations == self._today else self._judge(stations)
+            self._option = self._as_today if stations == self._today else self._place(stations)
         self._history.append(stations)
 
     def move(self, station: str, *, lon: float, lat: float) -> None:
@@ -117,13 +125,13 @@ class WhatIf:
         self._need_coordinates()
         if (lon is None) != (lat is None):
             raise InputError("Give both lon and lat, or neither to have the best place found.")
-        taken = {*self._space.sites.ids, *(one.id for one in self.stations)}
+        taken = {*self._pipeline.sites.ids, *(one.id for one in self.stations)}
         key = next(key for key in (f"New {n}" for n in count(1)) if key not in taken)
         new = self._staffed(PlacedStation(key, _rounded(lon), _rounded(lat), vehicles, key))
         if lon is None:
             found = self._best(new, self.stations, None)
             if found is None:
-                raise InputError("Every candidate site has a station. Give lon and lat.")
+                raise InputError("Every candidate site is taken or excluded. Give lon and lat.")
             new = found
         self.stations = (*self.stations, new)
         return key
@@ -149,8 +157,8 @@ class WhatIf:
     def move_to_best_place(self, station: str) -> PlacedStation:
         """Move a station to the candidate site where it gains most, with the others as they are.
 
-        A quick measure ranks every free site, and the first ten are judged by `estimate`. So the
-        place is a good one, but not proven the best. It stays put if none of them is better.
+        A quick measure ranks the free sites that the study allows, and `estimate` judges ten. So
+        the place is a good one, but not proven the best. It stays put if none of them is better.
 
         Args:
             station: Its id.
@@ -168,7 +176,7 @@ class WhatIf:
         if len(self._history) > 1:
             self._history.pop()
             same = self.stations == self._today
-            self._judged = self._judged_today if same else self._judge(self.stations)
+            self._option = self._as_today if same else self._place(self.stations)
 
     def estimate(self) -> WhatIfFigures:
         """Judge the layout at once, by the approximate hypercube model.
@@ -187,7 +195,7 @@ class WhatIf:
             Its figures, and their change from today's. Without a call rate they are those of a
             vehicle that is always free.
         """
-        return self._figures("simulation")
+        return self._figures("full")
 
     def save(self, out: str | os.PathLike[str]) -> dict[str, Any]:
         """Write what `emsgeo evaluate` does for this layout: a saved plan, with map and report.
@@ -198,40 +206,43 @@ class WhatIf:
         Returns:
             The content of its summary.json.
         """
+        return self._save(out, {})
+
+    def _save(self, out: str | os.PathLike[str], flags: Mapping[str, Any]) -> dict[str, Any]:
         self._need_stations()
-        stations = [record_of(one) for one in self.stations]
+        study, stations = self._pipeline.study, [record_of(one) for one in self.stations]
         record = {"format": RESULT_FORMAT, "stations": stations, "exact_positions": True}
         with tempfile.TemporaryDirectory() as folder:
             plan = Path(folder, "what-if.json")
             write_json(record, plan)
-            overrides = {**self._overrides, "evaluate.plan": str(plan)}
-            return run_study(self._space.study.path, out, command="evaluate", overrides=overrides)
+            overrides = {**study.flags, **flags, "evaluate.plan": str(plan)}
+            return run_study(study.path, out, command="evaluate", overrides=overrides)
 
     def _start_from(self, stations: Sequence[PlacedStation]) -> None:
         if stations:
             self.stations = stations
         else:
-            self._history, self._judged = [()], None
+            self._history, self._option = [()], None
         del self._history[:-1]
 
-    def _figures(self, method: str) -> WhatIfFigures:
-        judged, today = self._need_stations(), None
-        if self._judged_today:
-            with warnings_about("Today's layout"):
-                today = getattr(self._judged_today, method)
-        own: WhatIfFigures = getattr(judged, method)
-        return own._against(today) if today else own
+    def _figures(self, effort: Effort) -> WhatIfFigures:
+        option, today = self._need_stations(), None
+        if self._as_today:
+            with warnings_about(self._as_today.deployment.name):
+                today = self._as_today.evaluated(effort)
+        return figures_of(option.evaluated(effort), today)
 
-    def _judge(self, stations: Sequence[PlacedStation]) -> Judged:
-        return Judged(WarmWorkspace.of(self._space, Siting.of(stations, self._space.sites, _LABEL)))
+    def _place(self, stations: Sequence[PlacedStation]) -> Option:
+        name = "Today's layout" if stations is self._today else "The what-if"
+        return Option(*self._lean.placed(deployment_of(stations, name)))
 
-    def _need_stations(self) -> Judged:
-        if self._judged is None:
+    def _need_stations(self) -> Option:
+        if self._option is None:
             raise InputError("The what-if has no stations. Add one, or name today's in the study.")
-        return self._judged
+        return self._option
 
     def _need_coordinates(self) -> Floats:
-        sites = self._space.sites
+        sites = self._pipeline.sites
         if sites.lonlat is None:
             raise InputError(f"{sites.label} has no coordinates, so no station can be placed.")
         return sites.lonlat
@@ -256,18 +267,19 @@ class WhatIf:
         return station
 
     def _best(
-        self, station: PlacedStation, others: Sequence[PlacedStation], now: Judged | None
+        self, station: PlacedStation, others: Sequence[PlacedStation], now: Option | None
     ) -> PlacedStation | None:
         """The station at the best of the free sites, if that is better than it does `now`."""
-        space, best = self._space, None
+        study, best = self._pipeline.study, None
         lonlat = self._need_coordinates()
         with collect_warnings():
-            candidates = space.once("travel", "candidates", lambda: _candidates(space))
-            rest, layout = candidates, Layout.of([0] * candidates.site_count)
+            rest, layout = self._candidates, Layout.of([0] * len(lonlat))
             if others:
-                plan = self._judge(others).plan
-                rest, layout = plan.problem, plan.layout
-            ranked = promising_sites(candidates, rest, layout, record_of(station)["vehicles"])
+                rest = (option := self._place(others)).problem()
+                layout = option.deployment.layout(rest.site_ids)
+            rules = [one for one in (study.model, study.fleet) if isinstance(one, StationRules)]
+            vehicles = sum(station.by_type.values())
+            ranked = promising_sites(self._candidates, rules, rest, layout, vehicles)
             places = lonlat[ranked].round(DECIMALS).tolist()
             taken = [[one.lon, one.lat] for one in (*others, station)]
             shortlist = [place for place in places if place not in taken][:_SHORTLIST]
@@ -276,21 +288,24 @@ class WhatIf:
                 for lon, lat in shortlist:
                     there = replace(station, lon=lon, lat=lat)
                     with progress.listening(None):
-                        worth = _worth(self._judge([*others, there]))
+                        worth = _worth(self._place([*others, there]))
                     if worth > most:
                         best, most = there, worth
                     advance(1)
         return best
 
+    @cached_property
+    def _candidates(self) -> Problem:
+        reach = self._pipeline.reach_minutes(
+            lambda travel, limit: travel.reach_minutes(limit, 0.01)
+        )
+        return self._pipeline.problem(reach_minutes=reach, simulated=False)
 
-def _candidates(space: Workspace) -> Problem:
-    reach = space.reach_minutes(lambda travel, standard: travel.reach_minutes(standard, 0.01))
-    return space.problem(reach_minutes=reach)
 
-
-def _worth(judged: Judged) -> tuple[float, float]:
+def _worth(option: Option) -> tuple[float, float]:
     """Overloaded layouts go by what they would reach if a vehicle were free."""
-    return round(judged.estimate.on_time or 0.0, 9), round(judged.plan.objective, 9)
+    free = option.deployment.plan(option.problem()).objective
+    return round(option.evaluated("estimate").on_time or 0.0, 9), round(free, 9)
 
 
 def _rounded(degrees: float | None) -> float | None:

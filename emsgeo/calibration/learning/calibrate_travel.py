@@ -14,7 +14,8 @@ from emsgeo.calibration.learning.fitting import (
 )
 from emsgeo.calibration.stored import HeldOut, TravelFit
 from emsgeo.core.arrays import Bools, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.logs.call_log import CallLog, RowCounts, Runs
 from emsgeo.logs.responses import (
     FEWEST_IN_GROUP,
@@ -42,7 +43,10 @@ def calibrate_travel(
     if log.runs is None:
         return None, None
     if network is None or sites is None:
-        warn("Drive times are not fitted, because that needs roads, and the stations as sites.")
+        warn(
+            "travel_fit_needs_roads",
+            "Drive times are not fitted, because that needs roads, and the stations as sites.",
+        )
         return None, None
     runs = _sampled(log.runs)
     journeys, usable = routed_runs(runs, network, sites, dropped)
@@ -76,13 +80,16 @@ def calibrate_travel(
                 f"{fault} Check the origins and travel_keep, or leave origin and origin_pattern "
                 "out to calibrate the rest."
             )
-        warn(fault)
+        warn("travel_not_fitted", fault)
         return None, None
     fit = fit_travel(fitted)
     _doubt_speed(fit, fitted)
     if len(held_out) < 2 * FEWEST_IN_GROUP:
         if log.settings.held_out_days != ():
-            warn(f"Only {len(held_out)} journeys fall on held-out days, too few to test the fit.")
+            warn(
+                "travel_fit_untested",
+                f"Only {len(held_out)} journeys fall on held-out days, too few to test the fit.",
+            )
         return fit, None
     travel = travel_model(fit)
     longest = max(5, int(np.ceil(np.quantile(held_out.minutes, 0.95))))
@@ -121,22 +128,25 @@ def _of_quickest_class(runs: Runs, journeys: Journeys, usable: Bools) -> Bools:
 def _doubt_speed(fit: TravelFit, journeys: Journeys) -> None:
     if fit.speed_factor >= 0.99 * journeys.fastest_factor:
         warn(
+            "fitted_speed_capped",
             "Far calls are reached hardly later than near ones, so the fitted speed is held at "
             f"{fit.speed_factor:.2g} times the roads' own. Often the origin names the call's area "
-            "rather than where the vehicle set off, or another vehicle arrived first."
+            "rather than where the vehicle set off, or another vehicle arrived first.",
         )
     elif fit.speed_factor < 0.5:
         warn(
+            "fitted_speed_odd",
             f"The fitted speeds are {fit.speed_factor:.2g} times the roads' own. Check that the "
-            "vehicles really set off from the sites named, and the unit of the roads' speeds."
+            "vehicles really set off from the sites named, and the unit of the roads' speeds.",
         )
     # Only a journey that gets up to cruising speed says what that speed is.
     all_acceleration = 2 * np.sqrt(60 * journeys.km / fit.acceleration_kmh_per_minute)
     cruising = int((journeys.typical_minutes(travel_model(fit)) > 1.01 * all_acceleration).sum())
     if cruising < FEWEST_RUNS:
         warn(
+            "few_long_journeys",
             f"Only {cruising} journeys are long enough to show the cruising speed, so forecasts "
-            "for longer ones than the log's are uncertain. Export a longer period."
+            "for longer ones than the log's are uncertain. Export a longer period.",
         )
 
 
@@ -150,9 +160,10 @@ def routed_runs(
         names, counts = np.unique(unknown, return_counts=True)
         common = names[counts >= FEWEST_IN_GROUP]
         warn(
+            "unknown_origins",
             f"{len(unknown):,} journeys start from origins that are not ids in {sites.label}"
             f"{f', such as {listed(common)}' if len(common) else ''}. They are left out of the "
-            "travel fit."
+            "travel fit.",
         )
     at_sites = snap_places(sites, network)
     cruising, km, metres = (np.full(len(site), np.nan) for _ in range(3))
@@ -200,5 +211,8 @@ def _held_out_days(log: CallLog, days: np.ndarray) -> np.ndarray:
         return logged[2::3] if len(logged) > 2 else logged[1:]
     wanted = np.unique(np.array(log.settings.held_out_days, dtype="datetime64[D]"))
     if len(absent := wanted[~np.isin(wanted, logged)]):
-        warn(f"{log.label} has no usable journey on the held-out days {listed(absent)}.")
+        warn(
+            "held_out_days_empty",
+            f"{log.label} has no usable journey on the held-out days {listed(absent)}.",
+        )
     return wanted[np.isin(wanted, logged)]

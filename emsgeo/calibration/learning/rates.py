@@ -5,7 +5,8 @@ import pandas as pd
 
 from emsgeo.calibration.learning.fitting import steadied
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.core.week import HOURS_PER_WEEK
 from emsgeo.logs.call_log import CallLog, RowCounts, minute_of_week
 from emsgeo.logs.responses import FEWEST_IN_GROUP
@@ -24,7 +25,7 @@ def zone_rates(log: CallLog, demand: Demand, zone: Ints, dropped: RowCounts) -> 
     placed = np.isfinite(log.lonlat[:, 0]) | (zone >= 0)
     if not placed.any() or (demand.lonlat is None and zone.max() < 0):
         lacking = demand.label if demand.lonlat is None else log.label
-        warn(f"{lacking} has no positions, so there are no call rates by zone.")
+        warn("no_rates_by_zone", f"{lacking} has no positions, so there are no call rates by zone.")
         return None
     outside = placed & (zone < 0)
     if (zone >= 0).sum() < min(FEWEST_IN_GROUP, placed.sum()):
@@ -37,9 +38,10 @@ def zone_rates(log: CallLog, demand: Demand, zone: Ints, dropped: RowCounts) -> 
             dropped["zones", reason] = int(log.vehicles[calls].sum())
     if outside.mean() > 0.02:
         warn(
+            "calls_outside_zones",
             f"{log.label}: {outside.mean():.0%} of the calls lie outside the zones. They still "
             "count in the call rate; if others answer them, leave them out with keep under "
-            "[calibration]."
+            "[calibration].",
         )
     counts = np.bincount(zone[zone >= 0], minlength=len(demand))
     # Calls also come from where nobody lives, so a little is expected of every zone.
@@ -71,8 +73,9 @@ def class_shares(log: CallLog) -> dict[str, float]:
         counts = counts.reindex(list(log.settings.classes)).dropna()
     elif len(counts) > _MOST_CLASSES:
         warn(
+            "too_many_priorities",
             f'{log.label}: "{log.columns["priority"]}" has {len(counts):,} values, too many for '
-            "classes. Group them with classes under [calibration]."
+            "classes. Group them with classes under [calibration].",
         )
         return {}
     return {str(name): float(count / counts.sum()) for name, count in counts.items()}
@@ -91,7 +94,10 @@ def hourly_profile(log: CallLog) -> Floats | None:
     slots = (minute_of_week(log.received) // 60).astype(np.int64)
     counts = np.bincount(slots, minlength=HOURS_PER_WEEK)
     if not watched.reshape(7, 24).sum(axis=0).all() or not (slots % 24).any():
-        warn(f"{log.label} does not cover every hour of the day, so it gives no hourly profile.")
+        warn(
+            "no_hourly_profile",
+            f"{log.label} does not cover every hour of the day, so it gives no hourly profile.",
+        )
         return None
     profile = _against(counts, watched * len(log) / watched.sum())
     return profile / profile.mean()

@@ -20,7 +20,7 @@ from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region, simulated_calls
 from emsgeo.core import progress
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import collect_warnings
+from emsgeo.core.notices import collect_warnings
 from emsgeo.core.week import HOURS_PER_WEEK, hours_of_week, weekly
 from emsgeo.domain.problem import Problem
 from emsgeo.logs.duty import watched_hours
@@ -76,7 +76,7 @@ def reconciled(
             }
             service = _changed(service, roster=roster, on_duty=vehicles.sum(axis=0).tolist())
             trial = found.model_copy(update={"service": service})
-            week = simulated_calls(trial, region, routes, _TRIAL_CALLS, hours)
+            week = simulated_calls(trial, region, _TRIAL_CALLS, hours, fitting=True)
             week = week[week["site"] >= 0].assign(added=_added_by_waiting)
             if unlogged_drive:
                 week["driving"] = week["turnout"] + week["travel"]

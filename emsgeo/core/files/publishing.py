@@ -11,9 +11,10 @@ from typing import Any
 
 from filelock import FileLock
 
-from emsgeo.core.errors import EmsgeoError, InputError, listed, warn
+from emsgeo.core.errors import EmsgeoError, InputError, listed
 from emsgeo.core.files import flush_to_disk, scratch_folder, writing_whole
 from emsgeo.core.files.safekeeping import KEPT, WrittenFiles, copy_files, dated_name
+from emsgeo.core.notices import warn
 
 SUMMARY = "summary.json"
 _STAGING = ".emsgeo-partial"
@@ -126,7 +127,7 @@ def _replace(folder: Path, inputs: list[Path]) -> None:
         ) from None
     ledger.record(new)
     if message:
-        warn(message)
+        warn("files_set_aside", message)
 
 
 def _displaced(

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import warn
+from emsgeo.core.notices import warn
 from emsgeo.core.parameters import option
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
@@ -168,8 +168,9 @@ class AvailabilityModel(ReliabilityModel, DrawableModel):
         plan = self.plan_for(problem, self._layout(problem, placed))
         if not plan.objective:
             warn(
+                "reliability_unmet",
                 f"No zone has the vehicles it needs for reliability = {self.reliability:g}, so "
-                f"the {self.name} plan says little. Raise vehicles, or lower reliability."
+                f"the {self.name} plan says little. Raise vehicles, or lower reliability.",
             )
         bound = self._settled_bound(placed.bound, plan.objective)
         return replace(plan, bound=bound, method=placed.method)

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from emsgeo.core import progress
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import note, warn
 from emsgeo.core.parameters import Parameters, option
 from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
 from emsgeo.domain.problem import Problem
@@ -117,14 +118,16 @@ class Model(Parameters):
             "class_shares": problem.class_mix is not None and not self._uses_mix(problem),
         }
         if unused := [key for key, left_out in by_zone.items() if left_out]:
-            warn(
+            note(
+                "unused_zone_columns",
                 f"The {self.name} model does not use the zones' {listed(unused)} here; only a "
-                "simulation does."
+                "simulation does.",
             )
         if (share := unserved / (problem.calls_per_hour or 1)) > _NOTABLE_SHARE_UNSERVED:
             warn(
+                "calls_without_station",
                 f"The {self.name} plan gives {share:.0%} of the calls no station, and its vehicles "
-                "are counted without them. A service that answers those calls too will be busier."
+                "are counted without them. A service that answers those calls too will be busier.",
             )
 
     def _plan(self, problem: Problem, **fields: Any) -> Plan:

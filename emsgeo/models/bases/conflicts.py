@@ -10,7 +10,8 @@ from functools import cached_property, partial
 from typing import Any, Literal
 
 from emsgeo.core import progress
-from emsgeo.core.errors import EmsgeoError, InfeasibleError, SolverError, collect_warnings
+from emsgeo.core.errors import EmsgeoError, InfeasibleError, SolverError
+from emsgeo.core.notices import collect_warnings
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
 from emsgeo.models.bases.rule_list import Dial, OneRule, Request, rules_in_force

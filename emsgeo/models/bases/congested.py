@@ -8,7 +8,8 @@ import numpy as np
 
 from emsgeo.core import progress
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.core.parameters import option
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import OPTIMALITY_GAP, Plan
@@ -202,8 +203,9 @@ class CongestedModel(SitingModel):
         proven = _is_proven(instance, state, bound)
         if cut_short and not proven:
             warn(
+                "model_time_limit",
                 f"{self.name} reached time_limit_seconds = {self.time_limit_seconds:g}, so the "
-                "same seed may give another plan next time. Raise the limit for a better plan."
+                "same seed may give another plan next time. Raise the limit for a better plan.",
             )
         objective = instance.value(state)
         exact = in_full or (proven and self.method == "auto")
@@ -329,9 +331,13 @@ def _warn_of_heavy_zones(streams: Streams, instance: Instance) -> None:
     heavy = np.unique(np.setdiff1d(queues.stream, queues.stream[light]) % problem.zone_count)
     if len(heavy):
         warn(
+            "zones_too_busy",
             f"Some zones ({listed(problem.zone_ids[zone] for zone in heavy)}; "
             f"{problem.call_share[heavy].sum():.1%} of demand) have calls that would overload any "
-            "station on their own, and a zone is never split. Use smaller zones or longer waits."
+            "station on their own, and a zone is never split. Use smaller zones or longer waits.",
         )
     if not len(queues.site):
-        warn("No site has a zone in reach, so nothing is covered. Check standard_minutes.")
+        warn(
+            "nothing_in_reach",
+            "No site has a zone in reach, so nothing is covered. Check standard_minutes.",
+        )

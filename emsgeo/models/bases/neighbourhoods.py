@@ -6,7 +6,8 @@ import numpy as np
 
 from emsgeo import queueing
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.domain.problem import Problem
 from emsgeo.travel.times import TravelTimes
 
@@ -54,9 +55,10 @@ def _doubt_shared_ids(times: TravelTimes) -> None:
     nearer = np.bincount(origin, times.minutes < own[origin], times.site_count)
     if np.mean(nearer > np.diff(times.start) / 2) > 0.25:
         warn(
+            "zone_times_from_sites",
             "Times between zones were taken from the sites with the same ids, but many of those "
             "sites lie far from their zones. If they are other places, set demand_matrix under "
-            "[travel], or in Python build the problem with zone_times."
+            "[travel], or in Python build the problem with zone_times.",
         )
 
 

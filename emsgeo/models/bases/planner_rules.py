@@ -45,8 +45,7 @@ class StationRules(Parameters):
             The rules as arrays, for a program or a search.
         """
         today, closures, openings = self._today(problem), self._closures, self._openings
-        may_open = self._site_room(problem) > 0
-        may_open[problem.site_positions(self.exclude_sites)] = False
+        may_open = self._open_room(problem) > 0
         fewest, most = self._station_range(problem)
         most = min(most, int(may_open.sum()), self.max_stations or most)
         rows, limits = [], []
@@ -97,6 +96,12 @@ class StationRules(Parameters):
         """The most vehicles at each site; inf where there is no limit."""
         room = problem.site_room
         return np.full(problem.site_count, np.inf) if room is None else room.copy()
+
+    def _open_room(self, problem: Problem) -> Floats:
+        """The same, and none at an excluded site."""
+        room = self._site_room(problem)
+        room[problem.site_positions(self.exclude_sites)] = 0
+        return room
 
     def _today(self, problem: Problem) -> Bools:
         if problem.today is not None:

@@ -10,7 +10,8 @@ import shapely
 from shapely.affinity import scale, translate
 
 from emsgeo.core import limits
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.network.geometry import area_km2
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.readers.coordinates import locate
@@ -34,7 +35,10 @@ def outline(area: Any, settings: NetworkSettings) -> tuple[shapely.Geometry, str
         table = open_table(area, layer=settings.layer, label="the boundary")
         located = locate(table, crs=settings.crs)
         if located and located.crs_assumed:
-            warn(f"{table.label} names no CRS. It looks like degrees, so it is read as WGS 84.")
+            warn(
+                "boundary_crs_assumed",
+                f"{table.label} names no CRS. It looks like degrees, so it is read as WGS 84.",
+            )
         shapes = located.geometry.to_crs("EPSG:4326").to_numpy() if located else np.array([None])
         label = f"the roads of {table.label}"
     else:

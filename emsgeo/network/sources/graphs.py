@@ -14,7 +14,8 @@ import shapely
 from pyproj import Transformer
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.network.geometry import line_km, starts_of
 from emsgeo.network.network import OSM_CREDIT, Network
 from emsgeo.network.pieces import warn_of_pieces
@@ -115,13 +116,17 @@ def convert_graph(graph: nx.Graph, settings: NetworkSettings, label: str) -> Net
     absurd = (kmh < SLOWEST_KMH) | (kmh > FASTEST_KMH)
     if absurd.any():
         warn(
+            "edge_speeds_odd",
             f"{label}: {absurd.sum():,} of {len(kmh):,} edges have speeds like "
             f"{kmh[absurd][0]:,.1f} km/h. "
-            "Check that length is in metres and travel_time in seconds."
+            "Check that length is in metres and travel_time in seconds.",
         )
     closed = int((table["forward_kmh"] == 0).sum())
     if 0 < closed < len(table):
-        warn(f"{label}: left out {closed:,} of {len(table):,} edges as closed to vehicles.")
+        warn(
+            "closed_edges",
+            f"{label}: left out {closed:,} of {len(table):,} edges as closed to vehicles.",
+        )
     table = with_chosen_speeds(
         with_speeds(table, kmh), chosen_speeds(settings, table["road_class"])
     )
@@ -220,5 +225,8 @@ def _to_lonlat(xy: Floats, crs: Any, label: str) -> Floats:
             'Set crs to the right one, for example crs = "EPSG:32719".'
         )
     if crs is None:
-        warn(f"{label} names no CRS. Its values look like degrees, so it is read as WGS 84.")
+        warn(
+            "graph_crs_assumed",
+            f"{label} names no CRS. Its values look like degrees, so it is read as WGS 84.",
+        )
     return np.column_stack([wrapped(xy[:, 0]), xy[:, 1]])

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.notices import note
 from emsgeo.network.settings import NetworkSettings
 
 KMH_PER_MPH = 1.609344
@@ -113,7 +114,10 @@ def chosen_speeds(settings: NetworkSettings, *names: Iterable[str]) -> Floats:
         found = column.str.casefold().map(by_class).to_numpy(dtype=float, na_value=np.nan)
         speeds = np.where(np.isnan(found), speeds, found)
     if np.isnan(speeds).all():
-        warn(f"speeds changes nothing, because the roads' classes are: {', '.join(present[:30])}.")
+        note(
+            "unused_speeds",
+            f"speeds changes nothing, because the roads' classes are: {', '.join(present[:30])}.",
+        )
     return speeds
 
 

@@ -1,20 +1,19 @@
-"""Local search over layouts: add, remove and move vehicles, and shake a neighbourhood loose."""
+"""Add, remove and move vehicles, and perturb nearby stations (iterated local search)."""
 
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.random import Generator
 
-from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.arrays import Bools, Ints
 from emsgeo.evaluation.scoring import Scored, Scorer
 from emsgeo.operations.fleet.rules import Rules
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.vehicle_search import LEAST_GAIN, Move, Rank, VehicleSearch
 
-_MOST_CROWDING = 30.0
 _NEIGHBOURS = 6
-_FRUITLESS_SHAKES = 40
-_SHAKING_EFFORT = 3_000_000  # in cells scored
+_FRUITLESS_RESTARTS = 40
+_RESTARTING_EFFORT = 3_000_000  # in cells scored
 _MANY_STATIONS, _WIDE_EFFORT = 60, 15_000_000  # in cells times their ranks
 _OVERHEAD_IN_CELLS = 400
 
@@ -42,18 +41,6 @@ class LocalSearch(VehicleSearch[Scored]):
     def value(self, state: Scored) -> float:
         return state.value
 
-    def raise_floors(self, floors: Floats) -> None:
-        self.scorer.floors = np.maximum(self.scorer.floors, floors)
-        self._values.clear()
-
-    def expect_more_crowding(self) -> bool:
-        """Score for busier hours from now on; False once that has gone far enough."""
-        if self.scorer.crowding > _MOST_CROWDING:
-            return False
-        self.scorer.crowding *= 1.3
-        self._values.clear()
-        return True
-
     def grow(self, layout: Scored) -> Scored | None:
         """With one more vehicle; None if the limits leave no room."""
         possible = self.rules.may_take(layout.vehicles, 1)
@@ -75,8 +62,8 @@ class LocalSearch(VehicleSearch[Scored]):
 
     def rivals(self, layout: Scored) -> list[Scored]:
         """From one local optimum to the best few of its size, best first."""
-        self.work_limit = min(self.work + _SHAKING_EFFORT, self._limit_for(layout))
-        self.explore(layout, patience=_FRUITLESS_SHAKES)
+        self.work_limit = min(self.work + _RESTARTING_EFFORT, self._limit_for(layout))
+        self.explore(layout, patience=_FRUITLESS_RESTARTS)
         self.work_limit = np.inf
         self.offer(self._descend(self.best or layout, None, width=8, limit=self._limit_for(layout)))
         return [rival for _, rival in self.kept]

@@ -1,16 +1,12 @@
 """What a fleet search found."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
+from emsgeo.evaluation.targets import GoalVerdict
 from emsgeo.operations.fleet.settings import FleetSettings
 from emsgeo.simulation.result import SimulationResult
-
-if TYPE_CHECKING:
-    from emsgeo.operations.goals import GoalVerdict
-    from emsgeo.simulation.calls import Calls
 
 
 class FleetStep(NamedTuple):
@@ -20,19 +16,6 @@ class FleetStep(NamedTuple):
     stations: int
     estimated_on_time: float  # by the hypercube model
     simulated_on_time: float | None  # None if it was not simulated, or was overloaded
-
-
-class FleetAnswer(NamedTuple):
-    """What either search hands back, to be checked and set among its neighbours."""
-
-    layout: Layout
-    calls: "Calls"  # the study's own
-    others: list[Layout]  # of other sizes
-    ceiling: float
-    timed_out: bool
-    goals: tuple["GoalVerdict", ...] = ()
-    binding: tuple[str, ...] = ()
-    cost: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,7 +29,7 @@ class FleetResult:
     ceiling: float  # the on-time share with a vehicle always free at every site
     timed_out: bool
     target_share: float | None  # None for a given fleet, or where [[targets]] stand in its place
-    goals: tuple["GoalVerdict", ...]
+    goals: tuple[GoalVerdict, ...]
     binding: tuple[str, ...]  # the goals that are missed with one vehicle fewer
     cost: float | None
     bound_on_time: float  # no layout of this many vehicles does better
@@ -113,5 +96,5 @@ class FleetResult:
         if self.fewest_possible:
             lines.append(f"no fleet of under {self.fewest_possible} could reach {target:.1%}")
         lines.append(f"no layout of {self.vehicles} could reach over {self.bound_on_time:.1%}")
-        lines.append(f"a vehicle always free at every site would reach {self.ceiling:.1%}")
+        lines.append(f"a vehicle always free at every site allowed would reach {self.ceiling:.1%}")
         return "\n".join([*lines, self.simulation.summary()])

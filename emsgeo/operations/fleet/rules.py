@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from emsgeo.core.arrays import Bools, Ints
-from emsgeo.core.errors import InfeasibleError, listed, warn
+from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.core.notices import warn
 from emsgeo.domain.problem import Problem
 from emsgeo.evaluation.scoring import Scorer
 from emsgeo.models.bases.planner_rules import least
@@ -71,8 +72,8 @@ class Rules:
 def opening(problem: Problem, settings: FleetSettings, scorer: Scorer) -> tuple[Rules, Ints]:
     """The rules, and a smallest layout that keeps them and carries each large part's calls."""
     placement = settings._placing(problem, MAX_VEHICLES, None)
-    pattern_part, site_part = separate_parts(scorer.pairs.site_reach)
-    cell_part = pattern_part[scorer.pairs.pattern]
+    pattern_part, site_part = separate_parts(scorer.cells.site_reach)
+    cell_part = pattern_part[scorer.cells.pattern]
     parts = max(cell_part.max(), site_part.max()) + 1
     load = np.bincount(cell_part, scorer.least_load, parts) * np.isin(np.arange(parts), site_part)
     if not load.any():
@@ -112,11 +113,12 @@ def opening(problem: Problem, settings: FleetSettings, scorer: Scorer) -> tuple[
         rules = replace(rules, placement=placement, part_needs=needs)
         zones = listed(
             problem.zone_ids[i]
-            for i in scorer.pairs.zones[cell_part[scorer.pairs.cell_of_zone] == dropped]
+            for i in scorer.cells.zones[cell_part[scorer.cells.cell_of_zone] == dropped]
         )
         warn(
+            "island_unserved",
             f"Zones {zones} have no road to the rest, and {listed(limits)} "
-            "leaves too little for a station of their own."
+            "leaves too little for a station of their own.",
         )
 
 

@@ -1,8 +1,6 @@
-"""A quick search for where today's vehicles should stand, and where each further one should go."""
+"""Asking the fleet search where today's vehicles should stand, and each further one."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,19 +10,19 @@ from emsgeo.core.limits import MAX_FLEET_PAIRS, refuse_over
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
-from emsgeo.evaluation.cells import Pairs
-from emsgeo.evaluation.scoring import Scored, Scorer
+from emsgeo.evaluation.evaluator import Evaluator
+from emsgeo.evaluation.mexclp import ExpectedCover
 from emsgeo.models.bases.planner_rules import VehicleRules, least
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.operations.fleet.moves import LocalSearch
-from emsgeo.operations.fleet.rules import opening
+from emsgeo.operations.fleet.question import further_targets
+from emsgeo.operations.fleet.search import FleetSearch
 from emsgeo.operations.fleet.settings import MAX_VEHICLES, FleetSettings
+from emsgeo.operations.trials import open_trials
 from emsgeo.simulation.workload import Workload
 from emsgeo.solvers.deadline import Deadline
 
-FURTHER_VEHICLES = 5
-# In cells scored, so that the seed fixes the answer; each is a fraction of a second.
-_DESCENDING_EFFORT, _SHAKING_EFFORT, _EFFORT_A_VEHICLE = 1_500_000, 200_000, 200_000
+_FURTHER_VEHICLES = 5
+_USUAL_BUSY = np.array([0.3])
 _SAFETY_SECONDS = 60.0
 _MOST_PAIRS = 3_000_000
 
@@ -71,16 +69,16 @@ def _among(
     whole, times = workload.problem, workload.problem.times
     refuse_over(whole.zone_count * len(sites), MAX_FLEET_PAIRS, "pairs of zone and station", "")
     ids = tuple(whole.site_ids[site] for site in sites)
-    pairs = np.concatenate([np.arange(times.start[j], times.start[j + 1]) for j in sites])
-    by_pair = _picked(times, ("zone", "minutes", "km", "sd_minutes"), pairs)
-    start = np.append(0, np.cumsum(np.diff(times.start)[sites]))
+    by_site = {
+        n: getattr(whole, n) for n in ("required", "site_cost", "site_capacity", "site_room")
+    }
     problem = replace(
         whole,
         site_ids=ids,
-        times=replace(times, start=start, cutoff_minutes=times.cutoff_minutes[sites], **by_pair),
+        times=times._of_sites(sites),
         today=whole.today and replace(whole.today, counts=whole.today.counts[:, sites]),
         travel=whole.travel.changed(delays=[own for own in whole.travel.delays if not own.sites]),
-        **_picked(whole, ("required", "site_cost", "site_capacity", "site_room"), sites),
+        **{name: values[sites] for name, values in by_site.items() if values is not None},
     )
     room = settings.max_vehicles_by_site or {}
     return replace(workload, problem=problem), settings.changed(
@@ -90,67 +88,33 @@ def _among(
     )
 
 
-def _picked(owner: object, names: tuple[str, ...], rows: Ints) -> dict[str, Any]:
-    return {name: own[rows] for name in names if (own := getattr(owner, name)) is not None}
-
-
 def _search(
     workload: Workload, settings: FleetSettings, today: Ints, plan: Ints
 ) -> tuple[list[Ints], bool]:
-    problem, size, scorer = workload.problem, int(today.sum()), Scorer(Pairs.of(workload), workload)
-    scorer.floors[:] = settings.district_floor or 0
-    try:
-        rules, first = opening(problem, settings.changed(vehicles=min(size, MAX_VEHICLES)), scorer)
-    except InfeasibleError:
-        rules, first = opening(problem, settings, scorer)
-    random = np.random.default_rng([settings.seed, 2])
-    search = LocalSearch(scorer, rules, random, Deadline.after(_SAFETY_SECONDS))
-    size, starts = max(size, int(first.sum())), []
-    for vehicles in filter(rules.allows, (today, plan, first)):
-        if start := _resized(search, scorer.score(vehicles), size):
-            search.work_limit = search.work + _DESCENDING_EFFORT
-            starts.append(search.descend(start))
-        if len(starts) == 2:
-            break
-    if not starts:
-        raise InfeasibleError(f"The study's rules leave no room for {size} vehicles.")
-    search.work_limit = search.work + _SHAKING_EFFORT
-    search.explore(max(starts, key=lambda start: start.value), patience=10)
-    return list(_growing(search, search.best or starts[0])), rules.allows(today)
-
-
-def _resized(search: LocalSearch, layout: Scored | None, size: int) -> Scored | None:
-    search.work_limit = search.work + _DESCENDING_EFFORT
-    while layout and (excess := layout.vehicles.sum() - size):
-        if excess > 0 and search.spent:
-            return None
-        layout = search.grow(layout) if excess < 0 else search.shrink(layout)
-    return layout
-
-
-def _growing(search: LocalSearch, layout: Scored) -> Iterator[Ints]:
-    yield layout.vehicles
-    for _ in range(FURTHER_VEHICLES):
-        search.work_limit = search.work + _EFFORT_A_VEHICLE
-        if not (more := search.grow(layout)):
-            return
-        layout = search.descend(more, layout)
-        yield layout.vehicles
+    """The share on time is what today's fleet is placed for, whatever the targets."""
+    workload = replace(workload, problem=replace(workload.problem, targets=()))
+    given = settings.changed(vehicles=min(int(today.sum()), MAX_VEHICLES))
+    evaluator = Evaluator(workload, further_targets(workload, given))
+    with open_trials(evaluator, settings, Deadline.after(_SAFETY_SECONDS)) as trials:
+        try:
+            search = FleetSearch(given, trials)
+        except InfeasibleError:
+            search = FleetSearch(settings, trials)
+        found = search.quick_ladder(int(today.sum()), plan, _FURTHER_VEHICLES)
+    return found, search.rules.allows(today)
 
 
 def _with_types(problem: Problem, today: Layout, vehicles: Ints) -> Layout:
     """The search knows one type. The scarcer ones are spread where they reach most."""
-    totals, left = today.counts.sum(axis=1), vehicles.copy()
+    totals, stations = today.counts.sum(axis=1), np.flatnonzero(vehicles)
     counts = np.zeros_like(today.counts)
     *scarce, commonest = np.argsort(totals, kind="stable")
     for kind in scarce:
-        missed = problem.call_share.copy()
+        chance = problem.times.dense(problem.probability, fill=0.0, sites=stations)
+        cover = ExpectedCover.of_chances(chance, problem.call_share)
         for _ in range(totals[kind]):
-            pairs = {int(site): problem.times.row(site) for site in np.flatnonzero(left)}
-            zone, chance = problem.times.zone, problem.probability
-            site = max(pairs, key=lambda site: missed[zone[pairs[site]]] @ chance[pairs[site]])
-            missed[zone[pairs[site]]] *= 1 - 0.7 * chance[pairs[site]]  # It is not always free.
-            counts[kind, site] += 1
-            left[site] -= 1
-    counts[commonest] = left
+            gain = cover.gains(counts[None, None, kind, stations], _USUAL_BUSY)[0, 0]
+            room = (vehicles - counts.sum(axis=0))[stations] > 0
+            counts[kind, stations[np.where(room, gain, -1).argmax()]] += 1
+    counts[commonest] = vehicles - counts.sum(axis=0)
     return replace(today, counts=counts)

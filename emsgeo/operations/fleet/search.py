@@ -1,195 +1,325 @@
-"""The fleet search, from the question to a checked and confirmed plan."""
+"""The fleet search: the estimate finds the way, and the simulation decides.
 
-from dataclasses import replace
-from functools import partial
+The hypercube model places vehicles by a weighted sum of the targets, and the simulation shifts the
+weights towards those that are missed. Types and costs are then settled one change at a time.
+"""
+
+from itertools import islice
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from emsgeo.core import progress
-from emsgeo.core.errors import InfeasibleError, collect_warnings, listed, warn
+from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
-from emsgeo.domain.plan import Plan
-from emsgeo.domain.problem import Problem
-from emsgeo.evaluation.bound import FleetBound
-from emsgeo.evaluation.cells import Pairs
-from emsgeo.evaluation.hypercube import estimate_workload
-from emsgeo.evaluation.scoring import Scorer
-from emsgeo.models.bases.base import layout_faults
-from emsgeo.models.bases.conflicts import explaining
-from emsgeo.operations.fleet.judge import Judge
-from emsgeo.operations.fleet.meeting_goals import meet_goals
+from emsgeo.evaluation.evaluator import Effort, Evaluation
+from emsgeo.evaluation.hypercube import left_out_of_estimate
+from emsgeo.evaluation.mexclp import ExpectedCover
+from emsgeo.evaluation.scoring import Scored
+from emsgeo.evaluation.target_tables import TargetTables
+from emsgeo.evaluation.targets import Objective, margin_of, verdicts_of
 from emsgeo.operations.fleet.moves import LocalSearch
-from emsgeo.operations.fleet.question import check_question
-from emsgeo.operations.fleet.result import FleetAnswer, FleetResult, FleetStep
 from emsgeo.operations.fleet.rules import opening
-from emsgeo.operations.fleet.settings import FleetSettings
-from emsgeo.operations.fleet.sizing import Sizing
-from emsgeo.simulation.outcomes import Outcomes
-from emsgeo.simulation.settings import SimulationSettings
-from emsgeo.simulation.simulating import simulate_calls
-from emsgeo.simulation.workload import Replay, Workload
-from emsgeo.solvers.deadline import Deadline
+from emsgeo.operations.fleet.settings import MAX_VEHICLES, FleetSettings
+from emsgeo.operations.improving import FleetChoices, Improver, changed
+from emsgeo.operations.trials import Trials
+from emsgeo.simulation.dispatch import allowed_types
 
-_CHOOSING_CALLS = 500_000  # at most, since dozens of layouts are tried on them
-
-
-def search_fleet(
-    problem: Problem,
-    settings: FleetSettings | None = None,
-    simulation: SimulationSettings | None = None,
-    *,
-    hospital_minutes: ArrayLike | None = None,
-    replay: Replay | None = None,
-) -> FleetResult:
-    """The cheapest fleet found that meets the targets, or the best layout found for a given fleet.
-
-    It is a heuristic. The result's simulation is what `simulate` gives for its plan.
-
-    Args:
-        problem: The zones, the sites, the times between them, and any targets.
-        settings: The target or the fleet, and the rules; by default `FleetSettings()`.
-        simulation: How layouts are simulated; by default `SimulationSettings()`.
-        hospital_minutes: Each zone's travel time to hospital, as for `simulate`.
-        replay: Recorded calls, in place of random ones.
-
-    Returns:
-        The plan, its simulation, and the fleets tried on the way.
-    """
-    settings, simulation = settings or FleetSettings(), simulation or SimulationSettings()
-
-    def search(asked: FleetSettings, posed: Problem) -> FleetResult:
-        check_question(posed, asked)
-        return _search(Workload.of(posed, simulation, hospital_minutes, replay), asked, posed)
-
-    with explaining(
-        settings, problem, lambda asked, posed: search(asked, posed).plan, proves=False
-    ):
-        return search(settings, problem)
+_HOPELESS, _NEAR, _NEAR_MISS = -0.02, -0.03, -0.004  # in merit
+_FRUITLESS_STEPS = 6
+_SITE_PRICES = (1.0, 0.5, 2.0, 4.0)  # as multiples of what the same money buys in vehicles
+_MIXES = (1.0, 0.6, 1.3, 0.0)  # a cheaper type's vehicles, as a multiple of its share of the work
+_SCREENINGS = 500
+_OTHER_SIZES, _SMALLER_TRIED = 3, 8
+# The quick ladder's, in cells scored, so that the seed fixes it; each is a fraction of a second.
+_DESCENDING_EFFORT, _STEP_EFFORT = 1_500_000, 200_000
 
 
-def _search(workload: Workload, settings: FleetSettings, problem: Problem) -> FleetResult:
-    deadline = Deadline.after(settings.time_limit_seconds)
-    priced = settings.vehicle_cost and not settings.vehicles
-    by_goals = problem.targets or settings._for_survival or priced
-    answer = (meet_goals if by_goals else _meet_one_share)(workload, settings, deadline)
-    if answer.timed_out:
-        warn(
-            f"The fleet search was cut short after {settings.time_limit_seconds:g} seconds. "
-            "A longer time_limit_seconds may find a better layout."
-        )
-    plan = Plan.of_layout(problem, answer.layout, model="fleet")
-    own = _step(workload, answer.layout, None)
-    objective, unit = float(own.vehicles), "vehicles"
-    if answer.cost is not None:
-        objective, unit = answer.cost, "cost of vehicles and sites"
-    elif settings.vehicles:
-        objective, unit = own.estimated_on_time, "estimated share reached in time"
-    plan = replace(
-        plan,
-        method="heuristic",
-        objective=objective,
-        objective_unit=unit,
-        promised_share=own.estimated_on_time,
-        settings=settings.model_dump(mode="json"),
-        find_violations=partial(_violations, settings),
-    )
-    plan.check()
-    simulation = simulate_calls(plan, workload, answer.calls)
-    if settings._for_survival:
-        plan = replace(
-            plan, objective=simulation.survival or 0.0, objective_unit="simulated survival"
-        )
-    trail = [own._replace(simulated_on_time=simulation.on_time)]
-    with collect_warnings(), progress.listening(None):
-        for other in answer.others:
-            run = Outcomes.of(replace(plan, layout=other), workload, answer.calls)
-            share = None if run.overload.sentences else float(run.tally.on_time.mean())
-            trail.append(_step(workload, other, share))
-    with progress.stage("Bounding what any layout could reach"):
-        bound = FleetBound(workload, answer.calls, own.vehicles, moves_up=workload.moves_up)
-    target = settings._target_for(problem)
-    return FleetResult(
-        settings=settings,
-        plan=plan,
-        simulation=simulation,
-        trail=tuple(sorted(trail)),
-        ceiling=answer.ceiling,
-        timed_out=answer.timed_out,
-        target_share=target,
-        goals=answer.goals,
-        binding=answer.binding,
-        cost=answer.cost,
-        bound_on_time=bound.on_time(own.vehicles),
-        fewest_possible=bound.fewest_vehicles(target, own.vehicles) if target else None,
-    )
+class FleetSearch:
+    def __init__(self, settings: FleetSettings, trials: Trials) -> None:
+        self.settings, self.trials = settings, trials
+        self.workload, self.targets = trials.evaluator.workload, trials.evaluator.targets
+        problem = self.workload.problem
+        self.tables = TargetTables.of(self.workload, self.targets, settings._open_room(problem) > 0)
+        self.weights: Floats = np.ones(len(self.targets))
+        self._random = np.random.default_rng([settings.seed, 2])
+        self._rent: Floats = np.zeros(problem.site_count)
+        # With only shares on time to meet, floors are held by a penalty, which is more exact.
+        self._by_share = not (problem.targets or any(self.tables.measures))
+        self._floors = np.full(self.tables.cells.district.max() + 1, settings.district_floor or 0.0)
+        if not settings.vehicles:
+            self._refuse_the_impossible()
+        self._set_scorer()
+        self.rules, self._first = opening(problem, settings, self.scorer)
+        self._moves = LocalSearch(self.scorer, self.rules, self._random, trials.deadline)
+        self.prices = settings._prices(problem)
+        self.types = tuple(self.prices)
+        self.allowed = allowed_types(problem, Layout(self.types, np.empty(0, dtype=int)))
+        # Where money is no object, a vehicle that can do less is still the one to buy.
+        self._price = np.array(list(self.prices.values())) * (1 + 1e-6 * self.allowed.sum(axis=0))
+        priced = settings.vehicle_cost and not settings.vehicles and problem.site_cost is not None
+        self._site_price = np.array(problem.site_cost if priced else 0 * self._rent, dtype=float)
+        self._known: dict[tuple[Effort, bytes], Evaluation] = {}
 
+    @property
+    def cut_short(self) -> bool:
+        return self.trials.cut_short or self._moves.cut_short
 
-def _meet_one_share(workload: Workload, settings: FleetSettings, deadline: Deadline) -> FleetAnswer:
-    problem, simulation = workload.problem, workload.settings
-    if settings.workers > 1 or settings.scheduler:
-        warn("workers and scheduler are not used: one share on time needs few simulations.")
-    rng = np.random.default_rng([settings.seed, simulation.seed, 1])
-    with progress.stage("Searching for the fleet") as advance:
-        scorer = Scorer(Pairs.of(workload), workload)
-        ceiling = _ceiling(scorer, settings)
-        scorer.floors[:] = settings.district_floor or 0
-        rules, first = opening(problem, settings, scorer)
-        judge = partial(Judge.of, workload, settings, scorer.pairs.district_names)
-        sizing = Sizing(
-            settings,
-            LocalSearch(scorer, rules, rng, deadline),
-            chooser=judge(
-                seed=int(rng.integers(2**62)), count=min(simulation.calls, _CHOOSING_CALLS)
+    def staffing(self) -> FleetChoices:
+        sites = np.flatnonzero(self.rules.placement.room > 0)
+        return FleetChoices(
+            types=self.types,
+            site_ids=self.workload.problem.site_ids,
+            sites=sites,
+            rules=self.rules,
+            cover=ExpectedCover.of(
+                self.tables, self.weights, self.allowed, sites, ranks=len(sites)
             ),
-            confirmer=judge(seed=simulation.seed, count=simulation.calls),
-            today=None if problem.today is None else problem.today.vehicles,
-            advance=advance,
+            on=np.ones((1, 1)),
+            calls=np.ones(1),
+            load=self.scorer.least_load.sum(keepdims=True),
+            price=self._price[None],
+            site_price=self._site_price[sites],
         )
-        if settings.vehicles:
-            answer = sizing.given_fleet(scorer.score(first), settings.vehicles)
-        else:
-            answer = sizing.smallest_fleet(scorer.score(first))
-        timed_out = sizing.search.cut_short
-        others = [Layout.of(own.vehicles) for own in sizing.trail(answer)]
-    layout = Layout.of(answer.vehicles)
-    return FleetAnswer(layout, sizing.confirmer.calls, others, ceiling, timed_out)
 
+    def cheapest(self) -> tuple[Improver, Ints]:
+        """It may miss the targets, if nothing that was found meets them."""
+        with progress.stage("Sizing the fleet") as self._advance:
+            layout, near_miss = self._smallest(self.scorer.score(self._first), thorough=True)
+            layouts = [layout]
+            if self._site_price.any() and (more := self._moves.grow(layout)):
+                money = max(more.value - layout.value, 1e-4) / self._price.mean()
+                for factor in _SITE_PRICES:
+                    self._rent = factor * money * self._site_price
+                    self._reweigh(None)
+                    merged = self._moves.descend(self.scorer.score(layout.vehicles))
+                    layouts.append(self._smallest(merged, thorough=False)[0])
+        improver = Improver(self.staffing(), self.trials)
+        with self.trials.allowance("Trying cheaper fleets", _SCREENINGS):
+            starts = [typed for one in layouts for typed in self._with_types(improver, one)]
+            starts = [improver.grown(start, "check") for start in starts]
+            passing = [start for start in starts if improver.score(start, "check").met]
+            if not passing:
+                best = max(starts, key=lambda start: improver.score(start, "check").merit)
+                passing = [improver.best_within(best, np.inf)]
+            if self._estimate_errs(layout):
+                passing += improver.cheapest(min(passing, key=improver.staffing.cost))
+        # Other calls may let it pass.
+        passing += self._with_types(improver, near_miss)[:1] if near_miss else []
+        return improver, improver.confirmed(passing)
 
-def _ceiling(scorer: Scorer, settings: FleetSettings) -> float:
-    """What no fleet can beat. Raises if the question asks for that much."""
-    best = scorer.pairs.best_chance
-    ceiling, advice = float(scorer.share @ best), "add sites, or allow a longer standard."
-    if settings.target and ceiling <= settings.target:
-        raise InfeasibleError(
-            f"Drive times alone put the target of {settings.target:.1%} out of reach: with a "
-            f"vehicle always free at every site, {ceiling:.1%} of calls are reached in time. "
-            f"Lower target_share, {advice}"
+    def of_size(self, vehicles: int) -> tuple[Improver, Ints]:
+        with progress.stage("Placing the fleet") as self._advance:
+            layout = self.scorer.score(self._first)
+            while layout.vehicles.sum() < vehicles and (more := self._one_more(layout)):
+                layout = more
+            layout = self._settled(self._moves.descend(layout), thorough=True, to_pass=False)[0]
+        improver = Improver(self.staffing(), self.trials)
+        counts = self._with_types(improver, layout)[0]
+        if not (self.settings.vehicles and self._estimate_errs(layout)):
+            return improver, counts
+        with self.trials.allowance("Trying other layouts", _SCREENINGS / 2):
+            return improver, improver.best_within(counts, improver.staffing.cost(counts))
+
+    def other_sizes(self, improver: Improver, counts: Ints) -> list[Ints]:
+        """The answer's neighbours, which show what a vehicle buys and what the last is for."""
+        staffing, found = improver.staffing, []
+        if len(self.types) > 1 or self._site_price.any():
+            near = staffing.neighbours(counts, staffing.cost(counts) * (1 - 1e-9))
+            fewer = list(islice((one for one in near if one.sum() < counts.sum()), _SMALLER_TRIED))
+            merits = [score.merit for score in improver.scores(fewer, "screen")]
+            return [fewer[int(np.argmax(merits))]] if fewer else []
+        for step in (self._moves.shrink, self._moves.grow):
+            layout = self.scorer.score(staffing.layout(counts).vehicles)
+            for _ in range(_OTHER_SIZES):
+                if self.trials.deadline.passed or not (other := step(layout)):
+                    break
+                layout = self._moves.descend(other, layout)
+                found += self._with_types(improver, layout)
+        return found
+
+    def quick_ladder(self, size: int, rival: Ints, further: int) -> list[Ints]:
+        """By the estimate alone: a layout of this size, or the least allowed, and the next few."""
+        moves, size, starts = self._moves, max(size, int(self._first.sum())), []
+        today = self.workload.problem.today
+        for vehicles in filter(
+            self.rules.allows, (today.vehicles if today else rival, rival, self._first)
+        ):
+            moves.work_limit = moves.work + _DESCENDING_EFFORT
+            start: Scored | None = self.scorer.score(vehicles)
+            while start and (excess := start.vehicles.sum() - size):
+                start = (
+                    moves.grow(start)
+                    if excess < 0
+                    else None
+                    if moves.spent
+                    else moves.shrink(start)
+                )
+            if start:
+                moves.work_limit = moves.work + _DESCENDING_EFFORT
+                starts.append(moves.descend(start))
+            if len(starts) == 2:
+                break
+        if not starts:
+            raise InfeasibleError(f"The study's rules leave no room for {size} vehicles.")
+        moves.work_limit = moves.work + _STEP_EFFORT
+        moves.explore(max(starts, key=lambda start: start.value), patience=10)
+        ladder = [moves.best or starts[0]]
+        for _ in range(further):
+            moves.work_limit = moves.work + _STEP_EFFORT
+            if more := moves.grow(ladder[-1]):
+                ladder.append(moves.descend(more, ladder[-1]))
+        return [layout.vehicles for layout in ladder]
+
+    def failure(self, what: str, found: Evaluation, section: str = "fleet") -> InfeasibleError:
+        missed = (
+            f"{g.goal} (it has {g.achieved})" for g in verdicts_of(found.targets) if not g.met
         )
-    by_district = scorer.by_district(best)
-    if settings.district_floor and by_district.min() <= settings.district_floor:
+        fault = "is overloaded" if found.overloaded else f"misses {'; '.join(missed)}"
+        limits = self.rules.in_words
+        advice = f"Ask for less, or {f'relax {listed(limits)}' if limits else 'add sites'}."
+        if self.cut_short:
+            advice += f" It was cut short, so a longer {section}.time_limit_seconds may do too."
+        return InfeasibleError(f"The best found, {what}, {fault}. {advice}")
+
+    def _refuse_the_impossible(self) -> None:
         hopeless = [
-            f"{scorer.pairs.district_names[row]} ({by_district[row]:.1%})"
-            for row in np.argsort(by_district)
-            if by_district[row] <= settings.district_floor
+            f"{target.describe()} (at best {best:{'.2f' if target.mean_minutes else '.1%'}})"
+            for target, best in zip(self.targets, self.tables.ceilings, strict=False)
+            if not isinstance(target, Objective) and margin_of(target, best) <= 0
         ]
-        raise InfeasibleError(
-            f"Drive times alone put the floor of {settings.district_floor:.1%} out of reach, even "
-            f"with a vehicle always free at every site, in {listed(hopeless)}. "
-            f"Lower district_floor, {advice}"
+        if hopeless:
+            raise InfeasibleError(
+                "Drive times alone put this out of reach, even with a vehicle always free at "
+                f"every site: {'; '.join(hopeless)}. Ask for less, add sites, or shorten the delay."
+            )
+
+    def _estimate_errs(self, layout: Scored) -> bool:
+        """Whether it knows too little of this question, so that simulated changes may pay."""
+        problem, settings = self.workload.problem, self.workload.settings
+        return bool(
+            len(self.targets) > 1
+            or len(self.types) > 1
+            or self._site_price.any()
+            or self.targets[0].mean_minutes
+            or problem.leaves_posts
+            or self.workload.log
+            or left_out_of_estimate(problem, settings, self._deployment(layout))
         )
-    return ceiling
 
+    def _deployment(self, layout: Scored) -> Deployment:
+        return Deployment.of(Layout.of(layout.vehicles), self.workload.problem.site_ids)
 
-def _step(workload: Workload, layout: Layout, simulated: float | None) -> FleetStep:
-    with collect_warnings():
-        estimate = estimate_workload(workload, layout).on_time or 0.0
-    return FleetStep(int(layout.vehicles.sum()), len(layout.stations), estimate, simulated)
+    def _tried(self, layout: Scored, effort: Effort) -> Evaluation:
+        self._advance(1)
+        if (key := (effort, layout.vehicles.tobytes())) not in self._known:
+            (self._known[key],) = self.trials.run([self._deployment(layout)], effort)
+        return self._known[key]
 
+    def _set_scorer(self) -> None:
+        self.scorer = self.tables.scorer(None if self._by_share else self.weights)
+        self.scorer.rent, self.scorer.floors = self._rent, self._floors * self._by_share
 
-def _violations(settings: FleetSettings, plan: Plan) -> list[str]:
-    """Worked out from the plan alone, apart from the search's own bookkeeping."""
-    found, vehicles = layout_faults(plan) + settings._broken_rules(plan), plan.layout.vehicles.sum()
-    if settings.vehicles and vehicles != settings.vehicles:
-        found.append(f"it has {vehicles} vehicles, not {settings.vehicles}")
-    return found
+    def _reweigh(self, found: Evaluation | None, layout: Scored | None = None) -> None:
+        if found and not found.overloaded and len(self.targets) > 1:
+            margins = np.array(found.margins)
+            bounded = np.array([not isinstance(target, Objective) for target in self.targets])
+            judged = np.array([result.calls > 0 for result in found.targets])
+            level = margins[judged].mean() if bounded.all() and judged.any() else 0.0
+            self.weights = self.weights * np.exp(bounded * np.clip(20 * (level - margins), -1, 1))
+            self.weights = np.maximum(self.weights / self.weights.max(), 0.02)
+            # A floor that the estimate met and the simulation did not is worth aiming above.
+            for result in found.targets if layout and self._by_share else ():
+                if (
+                    layout
+                    and result.target.districts
+                    and result.value is not None
+                    and not result.met
+                ):
+                    row = self.tables.cells.district_names.index(result.target.districts[0])
+                    missing = (result.target.share or 0) - (result.value + (result.low or 0)) / 2
+                    aim = layout.district_on_time[row] + missing
+                    self._floors[row] = max(self._floors[row], aim)
+        elif found:
+            return
+        self._set_scorer()
+        self._moves = LocalSearch(self.scorer, self.rules, self._random, self.trials.deadline)
+
+    def _one_more(self, layout: Scored) -> Scored | None:
+        """At other stations, if these leave no room or money for it."""
+        if (size := int(layout.vehicles.sum()) + 1) > MAX_VEHICLES:
+            return None
+        if more := self._moves.grow(layout):
+            return more
+        other = self.rules.nearest(layout.vehicles, size, size)
+        return None if other is None else self.scorer.score(other)
+
+    def _smallest(self, layout: Scored, *, thorough: bool) -> tuple[Scored, Scored | None]:
+        """Also a layout of one fewer, if that only just misses."""
+        record, fruitless = -np.inf, 0
+        while not (found := self._tried(layout, "screen")).met and fruitless < _FRUITLESS_STEPS:
+            gained = found.merit > record + 1e-4 or found.overloaded
+            record, fruitless = max(record, found.merit), 0 if gained else fruitless + 1
+            self._reweigh(found)
+            before = layout = self.scorer.score(layout.vehicles)
+            for _ in range(1 if found.merit > _NEAR else max(layout.vehicles.sum() // 12, 1)):
+                layout = self._one_more(layout) or layout
+            if layout is before:
+                break
+            layout = self._moves.descend(layout, before)
+        best, trial = None, self._moves.descend(layout)
+        while True:
+            trial, found = self._settled(trial, thorough=thorough, to_pass=True)
+            if not found.met:
+                break
+            if not (fewer := self._moves.shrink(best := self.scorer.score(trial.vehicles))):
+                break
+            trial = self._moves.descend(fewer, best)
+        if best and thorough:
+            best = self._settled(best, thorough=True, to_pass=False)[0]
+        return best or trial, trial if best and _NEAR_MISS < found.merit < 0 else None
+
+    def _settled(
+        self, layout: Scored, *, thorough: bool, to_pass: bool
+    ) -> tuple[Scored, Evaluation]:
+        """The best of its size, or the first that meets the targets."""
+        found, today = self._tried(layout, "check"), self.workload.problem.today
+        for turn in range((3 if len(self.targets) > 1 else 0) + thorough, 0, -1):
+            if self.trials.spent or (to_pass and (found.met or found.merit < _HOPELESS)):
+                break
+            self._reweigh(found, layout)
+            starts = [layout.vehicles]
+            if today and turn == 1 and today.vehicles.sum() == layout.vehicles.sum():
+                starts += [today.vehicles] if self.rules.allows(today.vehicles) else []
+            rivals = [self._moves.descend(self.scorer.score(start)) for start in starts]
+            if thorough and turn == 1:
+                rivals = self._moves.rivals(max(rivals, key=lambda rival: rival.value))
+            for rival in rivals:
+                if (other := self._tried(rival, "check")).merit > found.merit:
+                    layout, found = rival, other
+        return layout, found
+
+    def _with_types(self, improver: Improver, layout: Scored) -> list[Ints]:
+        """A few mixes at these stations, with the scarce types where they reach most."""
+        staffing, workload = improver.staffing, self.workload
+        room = layout.vehicles[staffing.sites]
+        if len(self.types) == 1:
+            return [room[None, None]]
+        work = (workload.calls_per_minute * workload.busy_minutes).sum(axis=1)
+        cheapest = np.where(self.allowed, self._price, np.inf).argmin(axis=1)
+        share = np.bincount(cheapest, work / work.sum(), len(self.types))
+        ablest = int(np.lexsort((self._price, -self.allowed.sum(axis=0)))[0])
+        found = {}
+        for mix in _MIXES if self.allowed[:, ablest].all() else _MIXES[:3]:
+            totals = np.round(mix * share * room.sum()).astype(int)
+            totals[ablest] = 0
+            totals = np.maximum(totals, (share > 0) & ~self.allowed[:, ablest].all())
+            totals[ablest] = max(room.sum() - totals.sum() + totals[ablest], 1)
+            counts = staffing.empty()
+            for kind in np.repeat(order := np.argsort(-self._price), totals[order]):
+                left = room - counts.sum(axis=(0, 1))
+                gain = np.where(left > 0, staffing.gains(counts)[0][0, kind], -1.0)
+                counts = changed(counts, (0, kind, (gain - (room == 0)).argmax()), 1)
+            found[counts.tobytes()] = counts
+        return list(found.values())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.evaluation.mexclp import QuickCover
+from emsgeo.evaluation.mexclp import ExpectedCover
 
 Order = tuple[int, ...]  # positions among the cover's sites
 
@@ -16,7 +16,7 @@ _RARE = 1e-3  # a number free with less chance than this is not worth working on
 class PostOrders:
     """Orders that cover most, over the chances of each number free (from 1)."""
 
-    def __init__(self, cover: QuickCover, sites: int, chance_free: Floats) -> None:
+    def __init__(self, cover: ExpectedCover, sites: int, chance_free: Floats) -> None:
         self._cover, self._sites, self._chance = cover, sites, chance_free
 
     def best(self, busy: float, room: Ints | None = None) -> Order:

@@ -10,22 +10,24 @@ from scipy import special
 
 from emsgeo.core import limits, progress
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, collect_warnings, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.posting import PostingTable
 from emsgeo.evaluation.bound import FleetBound
-from emsgeo.evaluation.mexclp import QuickCover
-from emsgeo.operations.goal_tables import GoalTables
-from emsgeo.operations.goals import Goal
+from emsgeo.evaluation.evaluator import Effort, Evaluation, Evaluator
+from emsgeo.evaluation.mexclp import ExpectedCover
+from emsgeo.evaluation.target_tables import TargetTables
+from emsgeo.evaluation.targets import OnTimeShare
 from emsgeo.operations.posts.order import Order, PostOrders, rows_of, swapped
 from emsgeo.operations.posts.result import PostsResult
 from emsgeo.operations.posts.settings import PostsSettings
-from emsgeo.operations.proposals import Bench, Proposal, Score, Stage, Trials, open_trials
+from emsgeo.operations.trials import Trials, open_trials, warn_cut_short
 from emsgeo.simulation.dispatch import Dispatch
 from emsgeo.simulation.engine.move_up import busy_share
 from emsgeo.simulation.replay import Replay
 from emsgeo.simulation.settings import SimulationSettings
-from emsgeo.simulation.simulating import simulate_calls
 from emsgeo.simulation.workload import Workload
 from emsgeo.solvers.deadline import Deadline
 
@@ -65,18 +67,14 @@ def search_posts(
     problem.times.require_reach(np.inf, "the search for posts")
     plan = replace(plan, posting=None)
     simulation = (simulation or SimulationSettings()).changed(move_up="none", posts=())
-    workload = Workload.of(problem, simulation, hospital_minutes, replay).for_plan(plan)
-    goals = tuple(Goal(target=target) for target in problem.targets) or (Goal(share=0),)
+    workload = Workload.of(problem, simulation, hospital_minutes, replay)
     sites = np.unique(problem.site_positions(settings.sites or problem.site_ids))
-    bench = Bench(workload, goals, settings.seed)
-    with open_trials(bench, settings, deadline) as trials:
+    evaluator = Evaluator(workload, () if problem.targets else (OnTimeShare(),), settings.seed)
+    with open_trials(evaluator, settings, deadline) as trials:
         search = _TableSearch(plan, settings, trials, sites)
         table = search.table(search.best())
     if trials.cut_short:
-        warn(
-            f"The search for posts was cut short after {settings.time_limit_seconds:g} seconds. "
-            "A longer time_limit_seconds may find a better table."
-        )
+        warn_cut_short("posts", settings.time_limit_seconds)
     posted = replace(plan, posting=table, model="posts", method="heuristic", bound=None)
     posted = replace(posted, promised_share=None, find_violations=None, settings={})
     # Coverage move-up gets the same posts, or all that are allowed where those are few.
@@ -84,14 +82,14 @@ def search_posts(
     posts = usable or [problem.site_ids[site] for site in sites]
     covering = replace(workload, settings=simulation.changed(move_up="coverage", posts=posts))
     with collect_warnings():
-        coverage = simulate_calls(plan, covering, bench.calls("confirm"))
+        coverage, staying_home = Evaluator(covering).simulate(plan), evaluator.simulate(plan)
     vehicles, roster = int(plan.layout.vehicles.sum()), search.dispatch.roster
-    bound = FleetBound(workload, bench.calls("confirm"), vehicles, moves_up=True)
+    bound = FleetBound(workload, evaluator.calls("confirm"), vehicles, moves_up=True)
     return PostsResult(
         settings=settings,
         plan=posted,
-        simulation=bench.result(posted),
-        staying_home=bench.result(plan, quietly=True),
+        simulation=evaluator.simulate(posted),
+        staying_home=staying_home,
         coverage=coverage,
         bound_on_time=bound.on_time(vehicles, roster),
         timed_out=trials.cut_short,
@@ -105,14 +103,15 @@ class _TableSearch:
         self.plan, self.trials, self.sites = plan, trials, sites
         self._limit = _MOVE_MARGIN * (settings.max_moves_per_shift or np.inf)
         self._random = np.random.default_rng([settings.seed, 4])
-        self._scores: dict[tuple[Stage, Order], Score] = {}
-        workload, goals = trials.bench.workload, trials.bench.goals
-        self.dispatch = Dispatch.of(plan, workload)
+        self._scores: dict[tuple[Effort, Order], Evaluation] = {}
+        workload, targets = trials.evaluator.workload, trials.evaluator.targets
+        self._at_home = Deployment.of_plan(plan)
+        self.dispatch = Dispatch.of(self._at_home, workload)
         one_type = np.ones((len(workload.services), 1), dtype=bool)
         self._chance = _chance_free(workload, self.dispatch)
         ranks = max(30, 8 * len(sites) // len(self._chance))
-        tables = GoalTables.of(workload, goals)
-        cover = QuickCover(tables, np.ones(len(goals)), one_type, sites, ranks=ranks)
+        tables = TargetTables.of(workload, targets)
+        cover = ExpectedCover.of(tables, np.ones(len(targets)), one_type, sites, ranks=ranks)
         self._orders = PostOrders(cover, len(sites), self._chance)
 
     def table(self, order: Order) -> PostingTable:
@@ -165,24 +164,24 @@ class _TableSearch:
                 yield swapped(order, place)
             yield from self._orders.replacements(order, place, 0.3, 2)
 
-    def _ranked(self, orders: list[Order], stage: Stage) -> list[Order]:
-        new = [order for order in dict.fromkeys(orders) if (stage, order) not in self._scores]
-        proposals = [Proposal(self.plan.layout, posting=self.table(order)) for order in new]
-        scores = self.trials.run(proposals, stage)
-        self._scores |= {(stage, order): own for order, own in zip(new, scores, strict=True)}
-        return sorted(orders, key=lambda order: -self._merit(order, stage))
+    def _ranked(self, orders: list[Order], effort: Effort) -> list[Order]:
+        new = [order for order in dict.fromkeys(orders) if (effort, order) not in self._scores]
+        posted = [replace(self._at_home, posting=self.table(order)) for order in new]
+        scores = self.trials.run(posted, effort)
+        self._scores |= {(effort, order): own for order, own in zip(new, scores, strict=True)}
+        return sorted(orders, key=lambda order: -self._merit(order, effort))
 
-    def _best_of(self, orders: list[Order], stage: Stage) -> Order:
-        return self._ranked(orders, stage)[0]
+    def _best_of(self, orders: list[Order], effort: Effort) -> Order:
+        return self._ranked(orders, effort)[0]
 
-    def _merit(self, order: Order, stage: Stage) -> float:
-        excess = max(self._moves(order, stage) - self._limit, 0)
-        return self._scores[stage, order].merit - (1 + excess if excess else 0)
+    def _merit(self, order: Order, effort: Effort) -> float:
+        excess = max(self._moves(order, effort) - self._limit, 0)
+        return self._scores[effort, order].merit - (1 + excess if excess else 0)
 
-    def _moves(self, order: Order, stage: Stage) -> float:
-        if (stage, order) not in self._scores:
-            self._ranked([order], stage)
-        return self._scores[stage, order].moves_per_shift
+    def _moves(self, order: Order, effort: Effort) -> float:
+        if (effort, order) not in self._scores:
+            self._ranked([order], effort)
+        return self._scores[effort, order].moves_per_shift
 
 
 def _chance_free(workload: Workload, dispatch: Dispatch) -> Floats:

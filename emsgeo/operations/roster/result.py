@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from emsgeo.domain.plan import Plan
-from emsgeo.operations.goals import GoalVerdict
+from emsgeo.evaluation.targets import GoalVerdict
 from emsgeo.operations.roster.settings import RosterSettings
 from emsgeo.simulation.result import SimulationResult
 

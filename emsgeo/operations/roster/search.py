@@ -7,22 +7,23 @@ from numpy.typing import ArrayLike
 
 from emsgeo.core import progress
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings, note
 from emsgeo.core.week import HOURS_PER_WEEK
-from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
 from emsgeo.evaluation.bound import FleetBound
-from emsgeo.evaluation.mexclp import QuickCover
-from emsgeo.operations.fleet.goal_sizing import GoalSizing
-from emsgeo.operations.fleet.question import check_question, goals_of
+from emsgeo.evaluation.evaluator import Evaluator
+from emsgeo.evaluation.mexclp import ExpectedCover
+from emsgeo.evaluation.targets import OnTimeShare, verdicts_of
+from emsgeo.operations.fleet.question import check_question, further_targets
+from emsgeo.operations.fleet.search import FleetSearch
 from emsgeo.operations.fleet.settings import FleetSettings
-from emsgeo.operations.goals import Goal
 from emsgeo.operations.improving import FleetChoices, Improver
-from emsgeo.operations.proposals import Bench, open_trials
 from emsgeo.operations.roster.result import RosterResult
 from emsgeo.operations.roster.settings import RosterSettings
 from emsgeo.operations.roster.shift_program import ShiftProgram, ladder_of
 from emsgeo.operations.roster.shifts import Rostering, ShiftMenu, cycle_hours_of
+from emsgeo.operations.trials import open_trials, warn_cut_short
 from emsgeo.simulation.overload import lagged_levels
 from emsgeo.simulation.replay import Replay
 from emsgeo.simulation.settings import SimulationSettings
@@ -62,33 +63,31 @@ def search_roster(
     settings, fleet = settings or RosterSettings(), fleet or FleetSettings()
     deadline = Deadline.after(settings.time_limit_seconds)
     if fleet.vehicles:
-        warn("fleet.vehicles is not used for a roster. Set vehicle_hours_per_week under [roster].")
+        note(
+            "unused_fleet_vehicles",
+            "fleet.vehicles is not used for a roster. Set vehicle_hours_per_week under [roster].",
+        )
         fleet = fleet.changed(vehicles=None, objective="on_time")
     check_question(problem, fleet)
     if replay is not None and replay.minute_of_week is None:
         replay = replace(replay, minute_of_week=replay.minutes)
     workload = Workload.of(problem, simulation or SimulationSettings(), hospital_minutes, replay)
-    workload = replace(workload, roster=None)
-    cycle, goals = cycle_hours_of(workload, settings), goals_of(problem, fleet)
+    workload = replace(workload, problem=replace(workload.problem, roster=None))
+    cycle, further = cycle_hours_of(workload, settings), further_targets(workload, fleet)
     if settings.floor_share:
         hour = np.arange(HOURS_PER_WEEK) % cycle
         periods = hour // 24 * 24 + hour % 24 // settings.floor_hours
-        goals += (
-            Goal(
-                share=settings.floor_share,
-                period_of_hour=np.unique(periods, return_inverse=True)[1],
-            ),
-        )
-    bench, budget = Bench(workload, goals, fleet.seed), settings.vehicle_hours_per_week
-    with open_trials(bench, settings, deadline) as trials:
-        sizing = GoalSizing(fleet, trials)
+        numbered = np.unique(periods, return_inverse=True)[1].tolist()
+        further += (OnTimeShare(share=settings.floor_share, period_of_hour=numbered),)
+    evaluator, budget = Evaluator(workload, further, fleet.seed), settings.vehicle_hours_per_week
+    with open_trials(evaluator, settings, deadline) as trials:
+        search = FleetSearch(fleet, trials)
         if budget:
-            steady, constant = sizing.of_size(max(int(budget // HOURS_PER_WEEK), 1))
+            steady, constant = search.of_size(max(int(budget // HOURS_PER_WEEK), 1))
         else:
-            sizing.refuse_the_impossible()
-            steady, constant = sizing.cheapest()
-        menu = ShiftMenu.of(settings, problem, sizing.types, cycle)
-        program = _program(sizing, steady.staffing, constant, menu)
+            steady, constant = search.cheapest()
+        menu = ShiftMenu.of(settings, problem, search.types, cycle)
+        program = _program(search, steady.staffing, constant, menu)
         improver = Improver(program.choices, trials)
         counts = (
             _with_hours(program, improver, budget)
@@ -96,23 +95,21 @@ def search_roster(
             else _fewest(program, improver, constant)
         )
         score, constant_score = improver.score(counts, "confirm"), steady.score(constant, "confirm")
-    proposal = program.choices.proposal(counts)
     roster = program.choices.roster(counts)
     if not budget and not score.met:
-        raise sizing.failure(f"with {roster.vehicle_hours_per_week:,.0f} vehicle-hours", score)
+        raise search.failure(
+            f"with {roster.vehicle_hours_per_week:,.0f} vehicle-hours", score, "roster"
+        )
     if budget and roster.vehicle_hours_per_week > budget:
         raise InputError(
             f"The shortest roster that keeps the rules on stations has "
             f"{roster.vehicle_hours_per_week:g} vehicle-hours a week. Raise vehicle_hours_per_week."
         )
     if trials.cut_short:
-        warn(
-            f"The roster search was cut short after {settings.time_limit_seconds:g} seconds. "
-            "A longer time_limit_seconds may find a better one."
-        )
+        warn_cut_short("roster", settings.time_limit_seconds)
     plan = replace(
-        Plan.of_layout(problem, proposal.layout, model="roster"),
-        roster=roster,
+        program.choices.deployment(counts).plan(problem),
+        model="roster",
         method="heuristic",
         objective=roster.vehicle_hours_per_week,
         objective_unit="vehicle-hours a week",
@@ -122,24 +119,25 @@ def search_roster(
     )
     plan.check()
     peak = int(plan.layout.vehicles.sum())
-    bound = FleetBound(workload, bench.calls("confirm"), peak, moves_up=workload.moves_up)
+    bound = FleetBound(workload, evaluator.calls("confirm"), peak, moves_up=workload.moves_up)
     fair = constant_score.met if not budget else constant.sum() * HOURS_PER_WEEK <= budget
-    constant_plan = Plan.of_layout(problem, steady.staffing.proposal(constant).layout)
+    with collect_warnings():
+        constant_run = evaluator.simulate(steady.staffing.deployment(constant).plan(problem))
     return RosterResult(
         settings=settings,
         plan=plan,
-        simulation=bench.result(plan),
-        goals=sizing.verdicts(score),
-        constant=bench.result(constant_plan, quietly=True) if fair else None,
+        simulation=evaluator.simulate(plan),
+        goals=verdicts_of(score.targets),
+        constant=constant_run if fair else None,
         bound_on_time=bound.on_time(peak, roster),
         timed_out=trials.cut_short,
     )
 
 
 def _program(
-    sizing: GoalSizing, fleet: FleetChoices, constant: Ints, menu: ShiftMenu
+    search: FleetSearch, fleet: FleetChoices, constant: Ints, menu: ShiftMenu
 ) -> ShiftProgram:
-    workload, calls = sizing.workload, sizing.trials.bench.calls("check")
+    workload, calls = search.workload, search.trials.evaluator.calls("check")
     job_minutes = fleet.load[0] / workload.calls_per_minute.sum()
 
     def by_hour(levels: Floats) -> Floats:
@@ -153,7 +151,7 @@ def _program(
     )
     with progress.stage("Tabulating the hours"):
         ladder = ladder_of(
-            sizing, fleet, constant, int(1.3 * constant.sum() * max(level.max(), 1)) + 3
+            search, fleet, constant, int(1.3 * constant.sum() * max(level.max(), 1)) + 3
         )
         kept = np.flatnonzero(ladder[-1].any(axis=0) | (len(fleet.sites) <= _FEW_SITES))
         sites = fleet.sites[kept]
@@ -161,8 +159,8 @@ def _program(
             types=fleet.types,
             sites=sites,
             rules=fleet.rules.without_needs(),
-            cover=QuickCover(
-                sizing.tables, sizing.weights, sizing.allowed, sites, ranks=_FEW_SITES
+            cover=ExpectedCover.of(
+                search.tables, search.weights, search.allowed, sites, ranks=_FEW_SITES
             ),
             on=menu.on,
             calls=rate / rate.sum(),
@@ -171,9 +169,9 @@ def _program(
             site_price=np.zeros(len(sites)),
             offered=menu.offered[:, :, sites],
             menu=menu,
-            site_ids=workload.problem.site_ids,
+            site_ids=fleet.site_ids,
         )
-        return ShiftProgram(sizing, choices, [layout[:, kept] for layout in ladder])
+        return ShiftProgram(search, choices, [layout[:, kept] for layout in ladder])
 
 
 def _best_within(program: ShiftProgram, improver: Improver, hours: float) -> Ints:
@@ -184,16 +182,16 @@ def _best_within(program: ShiftProgram, improver: Improver, hours: float) -> Int
 
 def _raise_floors(program: ShiftProgram, improver: Improver, counts: Ints) -> bool:
     """Ask for more vehicles in the periods that had what was asked for and still fell short."""
-    floor = improver.trials.bench.goals[-1]
-    if floor.period_of_hour is None or floor.share is None:
+    floor = improver.trials.evaluator.targets[-1]
+    if not (isinstance(floor, OnTimeShare) and floor.period_of_hour):
         return False
     total = program.choices.on_duty(counts).sum(axis=(1, 2))
-    period = floor.period_of_hour[: len(total)]
-    short = improver.score(counts, "check").by_period < floor.share
+    period = np.array(floor.period_of_hour[: len(total)])
+    short = np.asarray(improver.score(counts, "check").by_period) < floor.share
     short &= np.bincount(period, total < program.least - 1e-9) == 0
     # In a period, the hours with the least to spare get the vehicle.
     spare = (total - program.choices.load) / np.sqrt(program.choices.load + 1)
-    tightest = np.array([spare[period == own].min() for own in range(floor.periods)])
+    tightest = np.array([spare[period == own].min() for own in range(len(short))])
     step = 1 / np.sqrt(program.choices.load + 1)
     raised = short[period] & (spare < tightest[period] + step / 2) & (total < len(program.ladder))
     program.least = np.where(short[period], np.floor(total) + raised, program.least)

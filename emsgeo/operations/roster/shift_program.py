@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.operations.fleet.goal_sizing import GoalSizing
+from emsgeo.operations.fleet.search import FleetSearch
 from emsgeo.operations.improving import FleetChoices, changed
 from emsgeo.operations.roster.shifts import Rostering
 from emsgeo.solvers.deadline import Deadline
@@ -23,15 +23,15 @@ _HOURS_LOOKED_AT = 4  # of a shift, to choose its station
 _NODES, _SOLVING_SECONDS = 200, 20.0
 
 
-def ladder_of(sizing: GoalSizing, fleet: FleetChoices, constant: Ints, most: int) -> list[Ints]:
+def ladder_of(search: FleetSearch, fleet: FleetChoices, constant: Ints, most: int) -> list[Ints]:
     """Nested layouts (types × sites) of 1 to `most` vehicles, with this one among them."""
     mix, ladder = constant.sum(axis=(0, 2)) / constant.sum(), [constant]
 
     def best_of(options: list[Ints]) -> Ints:
         """By the hypercube model, in an hour whose calls would call for that many."""
-        level = sizing.search.scorer.crowding * (options[0].sum() / constant.sum()) ** _LOAD_POWER
-        scorer = sizing.tables.scorer(
-            sizing.weights, level=min(level, options[0].sum() * most_busy)
+        level = search.scorer.crowding * (options[0].sum() / constant.sum()) ** _LOAD_POWER
+        scorer = search.tables.scorer(
+            search.weights, level=min(level, options[0].sum() * most_busy)
         )
         return max(options, key=lambda own: scorer.score(fleet.spread(own.sum(axis=(0, 1)))).value)
 
@@ -54,18 +54,18 @@ def ladder_of(sizing: GoalSizing, fleet: FleetChoices, constant: Ints, most: int
 
 
 class ShiftProgram:
-    def __init__(self, sizing: GoalSizing, choices: Rostering, ladder: list[Ints]) -> None:
+    def __init__(self, search: FleetSearch, choices: Rostering, ladder: list[Ints]) -> None:
         """`ladder` is over the sites of `choices`."""
         self.choices, self.ladder = choices, ladder
         self.least = choices.fewest_on_duty  # vehicles, by hour
-        mean_load = max(float(sizing.search.scorer.least_load.sum()), 1e-9)
+        mean_load = max(float(search.scorer.least_load.sum()), 1e-9)
         steps = np.round(np.log(np.maximum(choices.load / mean_load, 1e-3)) / np.log(_LEVEL_STEP))
-        rows = {step: self._row(sizing, _LEVEL_STEP**step, mean_load) for step in set(steps)}
+        rows = {step: self._row(search, _LEVEL_STEP**step, mean_load) for step in set(steps)}
         self._width, self._slope = np.array([rows[step] for step in steps]).transpose(1, 0, 2)
 
-    def _row(self, sizing: GoalSizing, level: float, mean_load: float) -> tuple[Floats, Floats]:
+    def _row(self, search: FleetSearch, level: float, mean_load: float) -> tuple[Floats, Floats]:
         """Stretches of the number on duty, and the falling worth of a vehicle in each."""
-        most, scorer = len(self.ladder), sizing.tables.scorer(sizing.weights, level=level)
+        most, scorer = len(self.ladder), search.tables.scorer(search.weights, level=level)
         fewest = min(int(level * mean_load) + 1, most)
         spread = np.maximum(np.arange(_POINTS), (most - fewest) * np.linspace(0, 1, _POINTS) ** 2)
         sizes = np.unique(np.minimum(fewest + spread.round().astype(int), most))

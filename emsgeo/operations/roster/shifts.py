@@ -9,11 +9,11 @@ import numpy as np
 from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.core.errors import InputError, suggestion
 from emsgeo.core.week import HOURS_PER_WEEK, MINUTES_PER_WEEK, minutes_by_hour, weekly
+from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.roster import Roster, Shift
 from emsgeo.operations.improving import FleetChoices
-from emsgeo.operations.proposals import Proposal
 from emsgeo.operations.roster.settings import RosterSettings
 from emsgeo.simulation.workload import Workload
 
@@ -87,7 +87,6 @@ def cycle_hours_of(workload: Workload, settings: RosterSettings) -> int:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Rostering(FleetChoices):
     menu: ShiftMenu
-    site_ids: tuple[str, ...]
 
     @property
     def fewest_on_duty(self) -> Floats:
@@ -114,10 +113,10 @@ class Rostering(FleetChoices):
             )
         )
 
-    def proposal(self, counts: Ints) -> Proposal:
+    def deployment(self, counts: Ints) -> Deployment:
         roster = self.roster(counts)
         peak = roster.peak(self.site_ids)
         vehicles = dict.fromkeys(self.types, 0 * peak.vehicles) | dict(
             zip(peak.types, peak.counts, strict=True)
         )
-        return Proposal(Layout.of(vehicles), roster)
+        return Deployment.of(Layout.of(vehicles), self.site_ids, roster)

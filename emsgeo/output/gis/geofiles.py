@@ -14,8 +14,9 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from emsgeo.core.errors import EmsgeoError, InputError, listed, warn
+from emsgeo.core.errors import EmsgeoError, InputError, listed
 from emsgeo.core.files import flush_to_disk, scratch_folder, writing_whole
+from emsgeo.core.notices import warn
 from emsgeo.output.gis.field_names import shapefile_names, storable, with_free_names
 from emsgeo.output.gis.spreadsheets import write_csv, write_workbook
 from emsgeo.output.gis.styles import LayerStyle
@@ -129,8 +130,9 @@ def _write_shapefile(features: gpd.GeoDataFrame, path: Path) -> None:
         if long_text:
             write_csv(fields[long_text], Path(folder, f"{path.stem}_text.csv"))
             warn(
+                "shapefile_text_cut",
                 f"{path.name}: a shapefile cuts text at {_SHAPEFILE_TEXT_BYTES} bytes. "
-                f"{path.stem}_text.csv has {listed(long_text)} in full, in the same order of rows."
+                f"{path.stem}_text.csv has {listed(long_text)} in full, in the same order of rows.",
             )
         # An earlier file's index or keys would not fit the new one.
         for ending in (".qix", ".sbn", ".sbx", "_fields.csv", "_text.csv"):

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.output.findings import Findings
 from emsgeo.output.gis import service_areas as areas
 from emsgeo.output.gis.field_names import with_own_columns
@@ -89,7 +90,10 @@ def _shapes(places: Places) -> gpd.GeoSeries:
     if shapes is not None and (kinds <= _POLYGONS or kinds <= {"Point", "MultiPoint"}):
         return shapes
     if kinds:
-        warn(f"{places.label} mixes kinds of shape, so each row is written as its point.")
+        warn(
+            "mixed_shapes",
+            f"{places.label} mixes kinds of shape, so each row is written as its point.",
+        )
     return _points(places)
 
 

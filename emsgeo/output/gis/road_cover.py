@@ -9,7 +9,7 @@ import numpy as np
 from emsgeo.core.arrays import Floats, Ints
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
-from emsgeo.output.busy_chance import BusyChance, NearestTwo
+from emsgeo.evaluation.busy_chance import BusyChance, NearestTwo
 
 if TYPE_CHECKING:
     import shapely

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from emsgeo.core.errors import EmsgeoError, warn
+from emsgeo.core.errors import EmsgeoError
 from emsgeo.core.files import scratch_folder
 from emsgeo.core.files.publishing import FileInUseError
 from emsgeo.core.files.safekeeping import WrittenFiles, dated_name
+from emsgeo.core.notices import warn
 from emsgeo.output.gis.geofiles import add_layer
 
 _WAIT_SECONDS = 2.0
@@ -44,7 +45,10 @@ def put_layer(features: gpd.GeoDataFrame, path: Path, layer: str) -> None:
         if layer in present and not ours:
             kept.parent.mkdir(parents=True)
             _copy_database(path, kept)
-            warn(f'{path.name} had a layer "{layer}" already. The old file is kept as {kept}.')
+            warn(
+                "layer_replaced",
+                f'{path.name} had a layer "{layer}" already. The old file is kept as {kept}.',
+            )
         _copy_database(copy, path)
     ledger.record([path.name], layer)
 

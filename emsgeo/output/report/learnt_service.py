@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from emsgeo.calibration.applying import learnt_roster
 from emsgeo.calibration.learnt import LearntClass, LearntService
 from emsgeo.output.report.parts import Column, Heading, LineChart, Part, ReportTable, Series
 from emsgeo.travel.delays import Step, quantile_table, rows_by_hour
@@ -21,7 +20,7 @@ def service_parts(service: LearntService | None) -> Iterator[Part]:
         yield through_the_day("Vehicles on duty", np.array(service.on_duty))
     if service.hourly_speeds:
         yield through_the_day("Speed, as a multiple of the usual", np.array(service.hourly_speeds))
-    if service.roster and (roster := learnt_roster(service, service.roster)):
+    if service.roster and (roster := service.shifts()):
         yield ReportTable(name="roster", title="The roster", rows=roster.to_frame(), most_rows=0)
         yield (
             f"The roster comes to {roster.vehicle_hours_per_week:,.0f} vehicle hours a week at "

@@ -30,7 +30,7 @@ def targets(runs: Runs) -> Iterator[Part]:
     own = [*runs.values()][-1]
     if not own.targets:
         return
-    missed = [result.target.describe() for result in own.targets if not result.met]
+    missed = [result.target.describe() for result in own.targets if result.met is False]
     yield Heading("Targets")
     if missed:
         count = f"{len(missed)} of {counted(len(own.targets), 'target')}"

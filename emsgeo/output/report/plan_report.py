@@ -194,8 +194,8 @@ def _service(findings: Findings, unit: str | None) -> Iterator[Part]:
 def _response_times(findings: Findings) -> tuple[LineChart, ReportTable]:
     problem, simulation = findings.plan.problem, findings.simulated
     standard = problem.service.standard_minutes
-    standards = {own.service(problem.service).standard_minutes for own in problem.classes}
-    marks = sorted(standards if simulation and standards else {standard})
+    standards = {served.standard_minutes for served in problem.class_services}
+    marks = sorted(standards if simulation else {standard})
     runs = [run for run in (simulation, findings.simulated_today) if run]
     minutes = np.linspace(0, min([2.5 * max(marks), *(run.curve_minutes[-1] for run in runs)]), 61)
     ours = "Today" if findings.judges_today else "Plan"

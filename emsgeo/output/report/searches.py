@@ -36,7 +36,8 @@ def fleet_search(result: "FleetResult") -> Iterator[Part]:
     if result.settings.vehicles:
         text = f"This is the best layout that the search found for {fleet}"
     else:
-        aim = "meets every target" if result.goals else f"reaches {percent(target or 0)} in time"
+        aim = f"reaches {percent(target or 0)} in time"
+        aim = "meets every target" if result.simulation.targets else aim
         text = f"The smallest fleet found that {aim} has {fleet}"
         if result.cost is not None:
             text = text.replace("smallest", "cheapest", 1) + f", and costs {result.cost:,.10g}"
@@ -44,7 +45,7 @@ def fleet_search(result: "FleetResult") -> Iterator[Part]:
         text += f", with at least {percent(floor)} in every district"
     text += (
         ". The search is a heuristic, so a better answer may exist. Even with a vehicle always "
-        f"free at every site, drive times would allow only {percent(result.ceiling)}."
+        f"free at every site allowed, drive times would allow only {percent(result.ceiling)}."
     )
     interval = result.simulation.intervals.get("on_time")
     if target and interval and interval[0] < target:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emsgeo.output.findings import Findings, labels_of
+from emsgeo.output.findings import Findings
 from emsgeo.output.headlines import within
 from emsgeo.output.report.parts import Column
 from emsgeo.output.words import MISSING, column_for, counted, percent, shown
+from emsgeo.places.places import labels_of
 
 Facts = list[tuple[str, str]]
 

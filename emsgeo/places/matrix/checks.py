@@ -3,7 +3,8 @@
 import numpy as np
 
 from emsgeo.core.arrays import Bools
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import warn
 from emsgeo.places.matrix.ids import MatrixIds
 from emsgeo.travel.times import TravelTimes
 
@@ -30,20 +31,29 @@ def warn_of_doubts(
 
     for ids, absent, way in ((sites, counts == 0, "from"), (zones, np.isinf(nearest), "to")):
         if names := named(ids, absent):
-            warn(f"{label} has no time {way} these {ids.noun}s, which are unreachable: {names}.")
+            warn(
+                "matrix_unreachable",
+                f"{label} has no time {way} these {ids.noun}s, which are unreachable: {names}.",
+            )
     cause = "Routers write 0 for a point outside their map; leave such cells empty."
     if names := named(sites, (site_zeros > 1) & (site_zeros == counts)):
-        warn(f"{label} has 0 minutes from {names} to every zone, so no plan can do better. {cause}")
+        warn(
+            "matrix_site_all_zero",
+            f"{label} has 0 minutes from {names} to every zone, so no plan can do better. {cause}",
+        )
     elif names := named(sites, (site_zeros > 3) & (site_zeros * 2 > counts)):
-        warn(f"{label} has 0 minutes from {names} to most zones. {cause}")
+        warn(
+            "matrix_site_mostly_zero", f"{label} has 0 minutes from {names} to most zones. {cause}"
+        )
     if names := named(zones, (zone_zeros > 1) & (furthest == 0)):
-        warn(f"{label} has 0 minutes from every site to {names}. {cause}")
+        warn("matrix_zone_all_zero", f"{label} has 0 minutes from every site to {names}. {cause}")
     if sites.ids == zones.ids:
         lacking = np.array([j not in times.zone[times.row(j)] for j in range(times.site_count)])
         if names := named(zones, lacking):
             warn(
+                "matrix_no_diagonal",
                 f"{label} has no time from {names} to itself, so that counts as unreachable. "
-                "Add these pairs, with 0 if need be."
+                "Add these pairs, with 0 if need be.",
             )
     _warn_of_units(label, times, float(np.median(nearest[np.isfinite(nearest)])), unit_stated)
 
@@ -53,10 +63,22 @@ def _warn_of_units(label: str, times: TravelTimes, nearest: float, unit_stated: 
     longest = float(times.minutes.max())
     remedy = "Check that the values are not seconds or metres, and set time_unit under [travel]."
     if nearest > _MOST_NEAREST[unit_stated]:
-        warn(f"{label}: a typical zone is {nearest:,.0f} minutes from its nearest site. {remedy}")
+        warn(
+            "matrix_nearest_far",
+            f"{label}: a typical zone is {nearest:,.0f} minutes from its nearest site. {remedy}",
+        )
     elif typical > _MOST_TYPICAL_MINUTES and not unit_stated:
-        warn(f"{label}: a typical journey takes {typical:,.0f} minutes. {remedy}")
+        warn(
+            "matrix_typical_long",
+            f"{label}: a typical journey takes {typical:,.0f} minutes. {remedy}",
+        )
     elif longest > _NO_ROUTE_MINUTES:
-        warn(f"{label} has a time of {longest:,.0f} minutes. If it means no route, leave it empty.")
+        warn(
+            "matrix_longest_odd",
+            f"{label} has a time of {longest:,.0f} minutes. If it means no route, leave it empty.",
+        )
     elif longest < _LEAST_LONGEST_MINUTES and not unit_stated:
-        warn(f'{label}: no journey takes a minute. For hours, set time_unit = "hours".')
+        warn(
+            "matrix_all_short",
+            f'{label}: no journey takes a minute. For hours, set time_unit = "hours".',
+        )

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import InputError, collect_warnings, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import collect_warnings, warn
 from emsgeo.places.matrix.ids import MatrixIds
 from emsgeo.readers.ids import is_row_counter
 from emsgeo.readers.numbers import parse_numbers
@@ -46,15 +47,17 @@ def find_id_columns(
     if turned and not (site or zone or _fitting(head, targets, zones)):
         origins, targets = targets, origins
         warn(
+            "matrix_reversed",
             f"{head.label} runs from the zones to the sites. Its times are taken for the "
-            "way back, which differs on one-way streets."
+            "way back, which differs on one-way streets.",
         )
     zone = zone or _choose(head, targets, [n for n in names if n not in origins], zones)
     site = site or _choose(head, origins, [n for n in names if n != zone], sites)
     if head.find("DestinationRank") and head.find("OriginID", "OriginOID") == site:
         warn(
+            "matrix_arcgis_numbers",
             f'{head.label}: in an ArcGIS table, "{site}" and "{zone}" number the points in the '
-            "order in which they were loaded. Check that those numbers are your ids."
+            "order in which they were loaded. Check that those numbers are your ids.",
         )
     return site, zone
 
@@ -79,8 +82,9 @@ def _column_of_both(
             for half, rivals in ((site, origins), (zone, targets)):
                 if rivals and not any(half.equals(head.text(rival)) for rival in rivals):
                     warn(
+                        "matrix_arcgis_ids",
                         f'{head.label}: the ids are taken from "{name}". "{rivals[0]}" differs, as '
-                        f"ArcGIS numbers the points there. {_KEYS[:-1]} to overrule this."
+                        f"ArcGIS numbers the points there. {_KEYS[:-1]} to overrule this.",
                     )
                     break
             return name
@@ -168,8 +172,9 @@ def find_time_column(head: Table, site: str, zone: str, *, unit_given: bool) -> 
     if journeys and agree and (timed or unit_given):
         if unused := [n for n in timed if n not in journeys and not _is_flag(values[n])]:
             warn(
+                "matrix_times_not_added",
                 f'{head.label}: the times are those in "{journeys[0]}", and nothing is added for '
-                f"{listed(unused)}. Set time_column under [travel] to choose another."
+                f"{listed(unused)}. Set time_column under [travel] to choose another.",
             )
         return journeys[0]
     if not values:

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emsgeo.core.arrays import Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.readers.table import as_text
 
 
@@ -77,7 +78,10 @@ class MatrixIds:
         if skip and self._seen.any():
             count = len(self._unknown)
             some = f"1 {self.noun}" if count == 1 else f"{count:,} {self.noun}s"
-            warn(f"{label} has {some} that the study lacks, whose times are not used: {names}.")
+            warn(
+                "matrix_unknown_ids",
+                f"{label} has {some} that the study lacks, whose times are not used: {names}.",
+            )
             return
         remedy = (
             f"The {self.noun}s are {listed(self.ids, most=4)}. Use the same ids in both, or set "

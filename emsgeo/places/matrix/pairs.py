@@ -5,7 +5,8 @@ import pandas as pd
 
 from emsgeo.core import limits
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.places.matrix.ids import MatrixIds
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.numbers import parse_numbers
@@ -122,5 +123,8 @@ def read_minutes(table: Table, cells: pd.Series, columns: list[str], factor: flo
         faults.add(f"{table.label}: a time is negative in {name_cells(minutes < 0)}. {remedy}")
     faults.raise_any()
     if empty.any() and as_text(cells[empty]).str.startswith("#").any():
-        warn(f"{table.label} has a spreadsheet's #N/A among its times. It counts as unreachable.")
+        warn(
+            "matrix_error_cells",
+            f"{table.label} has a spreadsheet's #N/A among its times. It counts as unreachable.",
+        )
     return minutes

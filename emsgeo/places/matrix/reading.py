@@ -9,7 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from emsgeo.core import limits
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.places.matrix.checks import warn_of_doubts
 from emsgeo.places.matrix.columns import find_id_columns, find_time_column, split_names
 from emsgeo.places.matrix.ids import MatrixIds
@@ -133,7 +134,8 @@ def _read_long(
     unit = settings.time_unit or unit_in_name(time)
     if not unit and not head.text(time).str.contains(":").any():
         warn(
-            f'{head.label}: "{time}" is taken as minutes. Set time_unit under [travel] to be sure.'
+            "matrix_unit_assumed",
+            f'{head.label}: "{time}" is taken as minutes. Set time_unit under [travel] to be sure.',
         )
     extras = {
         key: name for key in ("km", "sd_minutes") if (name := head.find(key)) not in (None, time)

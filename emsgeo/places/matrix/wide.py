@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.places.matrix.columns import DESTINATIONS, ORIGINS
 from emsgeo.places.matrix.ids import MatrixIds
 from emsgeo.places.matrix.settings import MatrixRows, MatrixSettings
@@ -94,7 +95,8 @@ def find_rows(
         return "zones"
     if folded(corner) not in map(folded, ORIGINS):
         warn(
+            "matrix_direction_assumed",
             f"{head.label}: times are taken to run from each row to each column. "
-            'To confirm it, set matrix_rows = "sites" under [travel].'
+            'To confirm it, set matrix_rows = "sites" under [travel].',
         )
     return "sites"

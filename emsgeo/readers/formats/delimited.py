@@ -15,7 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.readers.formats.headers import HEAD_ROWS, empty_file, find_header, table_from_cells
 from emsgeo.readers.table import PADDING, Table, stacked
 from emsgeo.readers.text import decode_pieces
@@ -235,6 +236,7 @@ def _warn_if_cut_short(text: str, delimiter: str, label: str, row: int) -> None:
     *before, last = (len(record) for record in _records(text, delimiter) if record)
     if len(before) > 1 and last < min(before):
         warn(
+            "file_cut_short",
             f"{label} ends in the middle of row {row}, so it may have been cut short. "
-            "If rows are missing, download or export it again."
+            "If rows are missing, download or export it again.",
         )

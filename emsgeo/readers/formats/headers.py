@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emsgeo.core.arrays import Bools, Ints
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.readers.numbers import MISSING
 from emsgeo.readers.table import Table, as_text, distinct_names, folded, stacked, text_bytes
 
@@ -105,13 +106,19 @@ def table_from_cells(
     notes = keep & (notes | (bottom and _footer(sheet, keep, whole=top)))
     for place in np.flatnonzero(notes)[:_FOOT_ROWS]:
         start = next(filter(None, sheet.row(place)))[:40]
-        warn(f'{label}: row {place + first_row} ("{start}") is a total or a note, and is left out.')
+        warn(
+            "total_row",
+            f'{label}: row {place + first_row} ("{start}") is a total or a note, and is left out.',
+        )
     rows = np.flatnonzero(keep & ~notes)
     if top and len(rows) > 1 and not "".join(sheet.row(rows[0])).strip("-=–—"):
         rows = rows[1:]  # Databases rule a line under the header.
     if top and _has_second_header(sheet, rows):
         labels = listed((f'"{cell[:30]}"' for cell in sheet.row(rows[0]) if cell), most=3)
-        warn(f"{label}: row {rows[0] + first_row} ({labels}) is a second header, and is left out.")
+        warn(
+            "second_header",
+            f"{label}: row {rows[0] + first_row} ({labels}) is a second header, and is left out.",
+        )
         rows = rows[1:]
     # Blocks must all have the same columns, even those that are empty in one of them.
     columns = sheet.used if top and bottom else np.arange(cells.shape[1])

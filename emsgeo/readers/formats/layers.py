@@ -18,7 +18,8 @@ import shapely
 from pyarrow import parquet
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from emsgeo.core.errors import InputError, collect_warnings, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import collect_warnings, warn
 from emsgeo.readers.table import Table, distinct_names
 from emsgeo.readers.text import decode_text, guess_code_page, is_utf8
 
@@ -131,7 +132,10 @@ def _kml_as_utf8(path: Path, encoding: str | None) -> bytes:
 def _read_kml(path: Path, layer: str, label: str, encoding: str | None) -> Table:
     table = _read(_kml_as_utf8(path, encoding), label, layer=layer)
     if "icon" in table.frame and (pictures := table.text("icon") != "").any():
-        warn(f"{label}: picture overlays are left out ({table.name_rows(pictures)}).")
+        warn(
+            "overlays_left_out",
+            f"{label}: picture overlays are left out ({table.name_rows(pictures)}).",
+        )
         table = table.take(~pictures)
     unused = [name for name in table.names if (table.text(name) == "").all()]
     # GDAL numbers the placemarks that it writes: layer.1, layer.2 and so on.
@@ -244,4 +248,4 @@ def _gdal_messages(label: str) -> Iterator[None]:
         ) from None
     for warning in caught[:3]:
         if issubclass(warning.category, RuntimeWarning):
-            warn(f"{label}: GDAL reports: {warning.message}")
+            warn("gdal_warning", f"{label}: GDAL reports: {warning.message}")

@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.readers.archives import check_archive
 from emsgeo.readers.formats.headers import HEAD_ROWS, empty_file, find_header, table_from_cells
 from emsgeo.readers.table import Table, cell_text
@@ -43,8 +44,9 @@ def read_sheet(path: Path, sheet: str, label: str) -> Table:
                     if cell.data_type == "f" and row[place] is None:
                         row[place] = "#VALUE!"
                         warn(
+                            "formulas_uncalculated",
                             f"{label} has formulas that were never worked out. Open it in a "
-                            "spreadsheet and save it."
+                            "spreadsheet and save it.",
                         )
     width = max(map(len, rows), default=0)
     rows = [row + [None] * (width - len(row)) for row in rows]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Bools
-from emsgeo.core.errors import InputError, suggestion, warn
+from emsgeo.core.errors import InputError, suggestion
+from emsgeo.core.notices import warn
 from emsgeo.readers.numbers import MISSING, plain_digits
 from emsgeo.readers.table import Table
 from emsgeo.readers.table_settings import DateOrder
@@ -165,7 +166,10 @@ def _check_offsets(label: str, offsets: np.ndarray) -> None:
             'Set timezone, such as "Europe/Lisbon", to say where the latter are.'
         )
     if stated.any() and not offsets.any():
-        warn(f"{label} has its times in UTC. Set timezone to get local hours of the day.")
+        warn(
+            "times_in_utc",
+            f"{label} has its times in UTC. Set timezone to get local hours of the day.",
+        )
 
 
 def _apply_zone(

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from emsgeo.core.week import MINUTES_PER_WEEK
-from emsgeo.simulation.engine import crews, movement, policies
+from emsgeo.simulation.engine import crews, event_queue, movement, policies
 from emsgeo.simulation.engine.compiling import loop, step
 from emsgeo.simulation.engine.state import (
     FREE,
@@ -38,7 +38,7 @@ def _next_event(
     if clock.arrived < len(calls.order):
         when = calls.ready[calls.order[clock.arrived]]
     # On the hour, part-time vehicles may have come back; each is offered the waiting calls.
-    if clock.lines and len(rules.hour_luck) and clock.next_offer <= when:
+    if clock.lines and len(rules.availability_draws) and clock.next_offer <= when:
         kind, when = _OFFER, clock.next_offer
     if clock.asleep and queues.wake_minutes[clock.asleep - 1] <= when:
         kind, when = _WAKE, queues.wake_minutes[clock.asleep - 1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from emsgeo.core import limits
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import warn
+from emsgeo.core.notices import warn
 from emsgeo.core.week import HOURS_PER_WEEK, weekly
 from emsgeo.domain.problem import Problem
 from emsgeo.simulation.dispatch import Dispatch, by_post
@@ -22,21 +22,21 @@ _MEMO_SLOTS = 2**15
 _SPREAD_POINTS = 8001
 
 
-def geography_of(problem: Problem, workload: Workload, dispatch: Dispatch) -> state.Geography:
-    """`problem` is the plan's, which may have longer routes than the workload's."""
+def geography_of(problem: Problem, dispatch: Dispatch) -> state.Geography:
     posts, zones, ways = dispatch.posts, problem.zone_count, problem.waypoints
-    transport, empty = workload.problem.transport, np.empty((0, 0))
+    transport, empty = problem.transport, np.empty((0, 0))
     km = empty if problem.times.km is None else by_post(problem.times, problem.times.km, posts)
-    roams = workload.problem.leaves_posts or workload.moves_up
+    roams = problem.leaves_posts or dispatch.moves_up
     unknown = np.full(zones, -1)
     hospital_place = zone_place = unknown
     if ways is None or not roams:
-        ways, between = None, _between_posts(workload, dispatch, km)
-        if roams and workload.problem.dispatch_from_road:
+        ways, between = None, _between_posts(dispatch, km)
+        if roams and problem.dispatch_from_road:
             warn(
+                "no_times_from_road",
                 "Times from the road are not known, so a vehicle that is away from its post is "
                 "taken to drive by way of it. That is pessimistic. Use roads, or set "
-                "demand_matrix under [travel]."
+                "demand_matrix under [travel].",
             )
     else:
         count = len(ways.between)
@@ -48,8 +48,11 @@ def geography_of(problem: Problem, workload: Workload, dispatch: Dispatch) -> st
         if transport is not None and transport.hospital is not None:
             place = np.append(ways.hospital_place, -1)[transport.hospital]
             hospital_place = np.where(place < 0, -1, place + len(posts))
-    if transport is not None and transport.hospital is None and workload.problem.job.stepped.any():
-        warn("Where the hospitals are is not known, so vehicles drive back as if from the scene.")
+    if transport is not None and transport.hospital is None and problem.job.stepped.any():
+        warn(
+            "hospital_places_unknown",
+            "Where the hospitals are is not known, so vehicles drive back as if from the scene.",
+        )
     limits.refuse_over(len(between), 2**state.PLACE_BITS, "stations and waypoints", "Use fewer.")
     ticks = np.minimum(np.rint(between[:, :, 0] * state.TICKS_PER_MINUTE), state.NO_ROUTE_TICKS)
     ticks = ticks.astype(np.int32)
@@ -71,9 +74,9 @@ def geography_of(problem: Problem, workload: Workload, dispatch: Dispatch) -> st
     )
 
 
-def _between_posts(workload: Workload, dispatch: Dispatch, km: Floats) -> Floats:
+def _between_posts(dispatch: Dispatch, km: Floats) -> Floats:
     minutes = dispatch.typical_minutes
-    if not workload.moves_up:
+    if not dispatch.moves_up:
         return np.zeros((minutes.shape[1], minutes.shape[1], 2))
     return by_way_of_zones(np.stack([minutes.T, km.T if len(km) else minutes.T * np.nan], axis=2))
 

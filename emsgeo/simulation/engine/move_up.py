@@ -17,11 +17,11 @@ def posting_of(workload: Workload, dispatch: Dispatch) -> state.Posting:
     policy, wanted = state.STAY_HOME, np.zeros((1, posts), dtype=np.int64)
     calls: Floats = np.empty(0)
     chance: Floats = np.empty((posts, 0))
-    if (table := workload.posting) is not None:
+    if (table := dispatch.posting) is not None:
         position = {workload.problem.site_ids[site]: n for n, site in enumerate(dispatch.posts)}
         policy, wanted = state.TABLE, np.zeros((len(table.wanted), posts), dtype=np.int64)
         wanted[:, [position[site] for site in table.site_ids]] = table.wanted
-    elif workload.moves_up:
+    elif dispatch.moves_up:
         policy, (calls, covers) = state.COVERAGE, post_cover(workload, dispatch)
         chance = covers * (1 - backup_weight(workload, dispatch))
     scratch = np.empty(len(calls)), np.empty(posts, dtype=np.int64)

@@ -4,13 +4,12 @@ import ctypes
 import math
 import zlib
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
 from emsgeo.core import progress
 from emsgeo.core.week import HOURS_PER_WEEK, MINUTES_PER_WEEK
-from emsgeo.domain.layout import MOVED
-from emsgeo.domain.plan import Plan
 from emsgeo.simulation.calls import Calls
 from emsgeo.simulation.dispatch import Dispatch
 from emsgeo.simulation.engine import state
@@ -20,10 +19,10 @@ from emsgeo.simulation.workload import Workload
 
 _EVENTS_AT_A_TIME = 100_000  # between looks for Ctrl-C
 # A part-time vehicle's hours repeat after this many, a prime, so not in step with the week.
-_LUCK_HOURS = 5003
+_DRAWN_HOURS = 5003
 
 
-def play(plan: Plan, workload: Workload, dispatch: Dispatch, calls: Calls) -> state.Played:
+def play(workload: Workload, dispatch: Dispatch, calls: Calls) -> state.Played:
     from emsgeo.simulation.engine.event_loop import run_events
 
     count, lines, pools = len(calls.zone), len(dispatch.eligible), len(dispatch.pool_vehicles)
@@ -58,13 +57,13 @@ def play(plan: Plan, workload: Workload, dispatch: Dispatch, calls: Calls) -> st
     )
     arguments = (
         *(fleet, clock, arrivals),
-        geography_of(plan.problem, workload, dispatch),
+        geography_of(workload.problem, dispatch),
         driving_of(workload, dispatch),
-        _dispatch_rules(plan, workload, dispatch),
+        _dispatch_rules(workload, dispatch),
         duty,
         posting_of(workload, dispatch),
         state.EventQueue(head, tail, behind, waiting, asleep, np.zeros(len(fleet))),
-        _gamma_quantile() if plan.problem.travel.distribution == "gamma" else None,
+        _gamma_quantile() if workload.problem.travel.distribution == "gamma" else None,
         played,
     )
     with progress.stage("Simulating calls", total=count) as advance:
@@ -87,7 +86,7 @@ def _fleet(dispatch: Dispatch) -> np.ndarray:
     fleet["state"] = state.OFF_DUTY if rostered else state.FREE
     fleet["shift_ends"] = -np.inf if rostered else np.inf
     part_time = _part_time(dispatch)[pool]
-    fleet["luck_row"] = np.where(part_time, part_time.cumsum() - 1, -1)
+    fleet["draws_row"] = np.where(part_time, part_time.cumsum() - 1, -1)
     return fleet
 
 
@@ -95,20 +94,20 @@ def _part_time(dispatch: Dispatch) -> np.ndarray:
     return np.asarray((dispatch.available_share % 1 > 0).any(axis=0))
 
 
-def hour_luck(seed: int, site_id: str, type: str, number: int) -> np.ndarray:
-    """A vehicle is there in the hours whose luck is under its share, in any layout."""
-    name = f"{site_id.removesuffix(MOVED)}\0{type}"
+def availability_draws(seed: int, station: str, type: str, number: int) -> np.ndarray:
+    """A vehicle is available when that hour's uniform draw is below its availability."""
+    name = f"{station}\0{type}"
     rng = np.random.default_rng([seed, zlib.crc32(name.encode()), number])
-    return ((rng.permutation(_LUCK_HOURS) + 0.5) / _LUCK_HOURS).astype(np.float32)
+    return ((rng.permutation(_DRAWN_HOURS) + 0.5) / _DRAWN_HOURS).astype(np.float32)
 
 
-def _dispatch_rules(plan: Plan, workload: Workload, dispatch: Dispatch) -> state.DispatchRules:
+def _dispatch_rules(workload: Workload, dispatch: Dispatch) -> state.DispatchRules:
     problem, settings, share = workload.problem, workload.settings, dispatch.available_share
     names = workload.class_names
     diverts = np.array([np.isin(names, own.diverts_from) for own in problem.classes], dtype=bool)
     luck = [
-        hour_luck(settings.seed, *dispatch.pool_names[pool], number)
-        for pool in np.flatnonzero(_part_time(dispatch))
+        availability_draws(settings.seed, problem.moved_from.get(site, site), kind, number)
+        for pool, (site, kind) in compress(enumerate(dispatch.pool_names), _part_time(dispatch))
         for number in range(dispatch.pool_vehicles[pool])
     ]
     return state.DispatchRules(
@@ -118,11 +117,11 @@ def _dispatch_rules(plan: Plan, workload: Workload, dispatch: Dispatch) -> state
         diverts=diverts if diverts.any() else np.zeros((0, 0), dtype=bool),
         stepped=problem.job.stepped,
         travel_factor=float(problem.service.travel_factor),
-        charge_typical=bool(plan.users_travel),
+        charge_typical=dispatch.fixed_centres,
         calls_queue=settings.when_all_busy == "queue",
         from_road=problem.dispatch_from_road,
         available_share=np.ascontiguousarray(np.vstack([share, share.max(axis=0)])),
-        hour_luck=np.array(luck, dtype=np.float32).reshape(-1, _LUCK_HOURS),
+        availability_draws=np.array(luck, dtype=np.float32).reshape(-1, _DRAWN_HOURS),
     )
 
 

@@ -32,11 +32,11 @@ _RELUCTANCE_MINUTES = 1e-9
 
 @step
 def is_available(vehicle: Any, call_class: int, now: float, rules: DispatchRules) -> bool:
-    if vehicle.luck_row < 0:
+    if vehicle.draws_row < 0:
         return True
-    hour = math.floor(now / 60) % rules.hour_luck.shape[1]
+    hour = math.floor(now / 60) % rules.availability_draws.shape[1]
     share = rules.available_share[call_class, vehicle.pool]
-    return rules.hour_luck[vehicle.luck_row, hour] < share
+    return rules.availability_draws[vehicle.draws_row, hour] < share
 
 
 @step

@@ -30,7 +30,7 @@ VEHICLE = np.dtype(
         *((name, np.float64) for name in ("sets_off", "arrives", "lead", "km", "end_lead")),
         *((name, np.float64) for name in ("wakes", "shift_ends", "break_due")),
         ("ticks", np.int32),  # from the origin to the target
-        ("luck_row", np.int32),
+        ("draws_row", np.int32),
         ("needs_post", np.bool_),
     ],
     align=True,
@@ -95,7 +95,7 @@ class DispatchRules(NamedTuple):
     calls_queue: bool
     from_road: bool
     available_share: Floats  # (classes, then any class) × pools
-    hour_luck: np.ndarray  # a row for each vehicle that is only sometimes available
+    availability_draws: np.ndarray  # a row for each vehicle that is only sometimes available
 
 
 class Shifts(NamedTuple):

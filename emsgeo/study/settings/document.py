@@ -4,6 +4,7 @@ import copy
 import re
 import tomllib
 from collections.abc import Mapping
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +50,27 @@ def parse_values(text: str) -> list[Any]:
     return array if isinstance(array, list) else [parse_value(v.strip()) for v in text.split(",")]
 
 
+def split_key(key: str) -> tuple[str, str, str]:
+    """The section, the entry of a list such as [[classes]] or else "", and the key's own name."""
+    section, _, rest = key.partition(".")
+    entry, _, name = rest.rpartition(".")
+    return section, entry, name
+
+
+def matches(key: str, patterns: str) -> bool:
+    """In the patterns a class's or a target's key is "classes.share", and "-" takes keys out."""
+    plain = ".".join(split_key(key)[::2])
+    hits = [word for word in patterns.split() if fnmatchcase(plain, word.removeprefix("-"))]
+    return bool(hits) and not hits[-1].startswith("-")
+
+
 def written_settings(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Every setting of a checked document, by a key as `with_overrides` takes it."""
+    """Every setting, by a key as `with_overrides` takes it."""
     tables = {name: table for name, table in document.items() if isinstance(table, dict)}
     for name, entries in document.items():
         if isinstance(entries, list):
-            tables |= {f"{name}.{one.get('name', n)}": one for n, one in enumerate(entries, 1)}
+            numbered = ((n, one) for n, one in enumerate(entries, 1) if isinstance(one, dict))
+            tables |= {f"{name}.{one.get('name') or n}": one for n, one in numbered}
     return {f"{name}.{key}": v for name, table in tables.items() for key, v in table.items()}
 
 
@@ -66,11 +82,11 @@ def with_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) ->
         if not parents:
             raise InputError(f'"{key}" names no section. Write it like model.stations.')
         table: Any = changed
-        for name in parents:
-            if isinstance(table, list):
-                table = next((t for t in table if isinstance(t, dict) and t.get("name") == name), 0)
-            elif isinstance(table, dict):
-                table = table.setdefault(name, {})
+        if parents[0] in ("classes", "targets"):
+            table = _entry(changed.get(parents[0]), key)
+        else:
+            for name in parents:
+                table = table.setdefault(name, {}) if isinstance(table, dict) else None
         if not isinstance(table, dict):
             raise InputError(f'"{key}" cannot be set: the study has no table {".".join(parents)}.')
         if value is None:
@@ -78,3 +94,12 @@ def with_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) ->
         else:
             table[last] = value
     return changed
+
+
+def _entry(entries: Any, key: str) -> dict[str, Any] | None:
+    """By its name, or else by its place from 1, unless some entry's name is a number."""
+    tables = [one for one in entries if isinstance(one, dict)] if isinstance(entries, list) else []
+    names, wanted = [str(one.get("name", "")) for one in tables], split_key(key)[1]
+    if wanted not in names and not any(name.isdigit() for name in names):
+        names = [str(place) for place in range(1, len(tables) + 1)]
+    return tables[names.index(wanted)] if wanted and wanted in names else None

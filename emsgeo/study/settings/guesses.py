@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from emsgeo.calibration.stored import Calibration
 from emsgeo.core.errors import listed
-from emsgeo.domain.service import CallClass
-from emsgeo.study.settings.document import parse_value, written_settings
-from emsgeo.study.settings.schema import Study
+from emsgeo.core.notices import Notice
+from emsgeo.domain.service import ClassService
+from emsgeo.study.settings.schema import Origin, Study
+from emsgeo.travel.model import TravelModel
 
 _PLACED = "posts assumed"
 # A class that differs by less than this is not worth a note.
@@ -27,54 +27,50 @@ _WORDS = {
 }
 
 
-def marked_guesses(study: Study) -> dict[str, Any]:
-    """The settings that [study] guessed marks, and that still have the value marked."""
-    written, found = written_settings(study.document), {}
-    for mark in study.study.guessed:
-        key, equals, value = (part.strip() for part in mark.partition("="))
-        if key in written and (not equals or written[key] in (value, parse_value(value))):
-            found[key] = written[key]
-    return found
-
-
-def guesses_of(study: Study, calibration: Calibration | None, *, rostered: bool) -> dict[str, Any]:
+def guesses_of(study: Study) -> dict[str, Any]:
     """The marked guesses, and those that stand in for a figure that the study or its log lacks."""
-    found = marked_guesses(study)
-    services = [own.service(study.service) for own in study.classes] or [study.service]
-    told = {"busy_minutes", "scene_minutes"}
-    if study.demand.calls_per_hour and not all(told & own.model_fields_set for own in services):
+    found = {
+        key: study.written[key] for key in study.in_force if study.origins[key] == Origin.GUESS
+    }
+    if study.demand.calls_per_hour and not study.knows_job:
         found["service.busy_minutes"] = study.service.busy_minutes
-    if study.today.source and not (study.today.vehicles or rostered):
+    learnt_roster = study.is_learnt("simulation.roster")
+    if study.today.source and not (
+        study.today.vehicles or study.simulation.roster or learnt_roster
+    ):
         found["today.vehicles"] = 1
-    learnt_roster = rostered and study.simulation.roster is None
-    if learnt_roster and calibration and "Posts" in dict(calibration.assumed):
+    if learnt_roster and study.learnt and "Posts" in dict(study.learnt.assumed):
         found["simulation.roster"] = _PLACED
     return found
 
 
-def doubts_of(study: Study, guesses: dict[str, Any]) -> list[str]:
-    """Sentences that a reader must see before any figure."""
-    words = [_in_words(key, value) for key, value in guesses.items()]
-    notes = [f"Guessed, not measured: {'; '.join(words)}."] if words else []
-    delays = [study.travel.delay().mean, *(own.delay_minutes for own in study.classes)]
-    if not (any(delays) or study.travel.delays):
-        notes.append(
+def doubts_of(study: Study) -> list[Notice]:
+    """What a reader must see before any figure."""
+    found, usual = {}, study.travel_model
+    if words := [_in_words(key, value) for key, value in guesses_of(study).items()]:
+        found["guessed"] = f"Guessed, not measured: {'; '.join(words)}."
+    if not (usual.delay_minutes or usual.delays or any(c.delay_minutes for c in study.classes)):
+        found["drive_times_only"] = (
             "These are drive times: no time is allowed for call handling and turnout, so "
             "real response times are longer."
         )
-    if apart := [own.name for own in study.classes if _travels_apart(own, study)]:
-        notes.append(
+    if apart := [one.call_class.name for one in study.class_services if _travels_apart(one, usual)]:
+        found["classes_travel_apart"] = (
             f"Calls of class {listed(apart)} have their own speed or delay. Figures “if a vehicle "
             "is free” leave that out, so busy vehicles are not all that sets them apart from the "
             "simulated ones."
         )
-    return notes
+    return [Notice(code, wording, "doubt") for code, wording in found.items()]
 
 
-def _travels_apart(own: CallClass, study: Study) -> bool:
-    usual = study.travel.travel_model()
-    delay = float(own.travel(usual).delay().mean - usual.delay().mean)
-    return abs(own.speed(usual) - 1) > _ALIKE_SPEED or abs(delay) > _ALIKE_MINUTES
+def notes_of(study: Study) -> list[str]:
+    """The sentences at the top of a map or a report."""
+    return [*study.study.notes, *doubts_of(study)]
+
+
+def _travels_apart(served: ClassService, usual: TravelModel) -> bool:
+    delay = float(served.travel.delay().mean - usual.delay().mean)
+    return abs(served.speed - 1) > _ALIKE_SPEED or abs(delay) > _ALIKE_MINUTES
 
 
 def _in_words(key: str, value: Any) -> str:

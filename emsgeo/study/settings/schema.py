@@ -1,11 +1,17 @@
 """The sections of a study file, and the settings class behind each."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from emsgeo.core.parameters import Parameters, is_keyword, option
-from emsgeo.domain.service import CallClass, Service
+from emsgeo.calibration.stored import Calibration
+from emsgeo.core.notices import Notice
+from emsgeo.core.parameters import Parameters, option
+from emsgeo.domain.provenance import Provenance
+from emsgeo.domain.service import CallClass, ClassService, Service, class_services
 from emsgeo.domain.targets import Target
 from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.models.bases.base import Model
@@ -22,6 +28,16 @@ from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.travel.model import TravelModel
 
 STUDY_FORMAT = 1
+Part = TypeVar("Part", bound=Parameters)
+
+
+class Origin(IntEnum):
+    """The layers that a setting's value can come from, above its default. The higher wins."""
+
+    GUESS = 1
+    CALIBRATION = 2
+    STUDY = 3
+    FLAG = 4
 
 
 class StudySettings(Parameters):
@@ -58,9 +74,10 @@ class StudySettings(Parameters):
 class TravelSettings(MatrixSettings, TravelModel):
     """The travel model, and a matrix of one's own in place of roads."""
 
-    def travel_model(self) -> TravelModel:
-        given = self.model_fields_set & set(TravelModel.model_fields)
-        return TravelModel(**self.model_dump(include=given))
+    def part(self, kind: type[Part]) -> Part:
+        return kind(
+            **{key: getattr(self, key) for key in self.model_fields_set & {*kind.model_fields}}
+        )
 
 
 class EvaluateSettings(Parameters):
@@ -129,10 +146,19 @@ SECTIONS: dict[str, type[Parameters]] = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
-    """A study file, read and checked, with its paths made absolute."""
+    """One value for each setting, checked, with paths made absolute."""
 
     path: Path
-    document: dict[str, Any]  # as written, with the overrides applied
+    files: Mapping[str, Path]  # all that the user names, by key, whether or not they are used
+    document: Mapping[str, Any] = field(default_factory=dict)  # the file, as written
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    written: Mapping[str, Any] = field(default_factory=dict)  # the file and the flags, by key
+    origins: Mapping[str, Origin] = field(default_factory=dict)  # of all but the defaults
+    overruled: Mapping[str, str] = field(default_factory=dict)  # written keys, each with why
+    learnt: Calibration | None = None
+    learning: bool = False  # it is about to be calibrated
+    provenance: Provenance | None = None
+    notices: tuple[Notice, ...] = ()
     study: StudySettings
     network: NetworkSettings
     demand: DemandSettings
@@ -157,14 +183,36 @@ class Study:
     alternatives: AlternativesSettings
     output: OutputSettings
 
-    def named_files(self) -> dict[str, Path]:
-        """Every file that the study names, by key."""
-        files = {"study": self.path}
-        for section, settings in SECTIONS.items():
-            for name in settings.names_of_kind("path"):
-                value = getattr(getattr(self, section), name)
-                if isinstance(value, tuple):
-                    files |= {f"{section}.{name}.{n}": Path(p) for n, p in enumerate(value, 1)}
-                elif value is not None and not is_keyword(settings, name, value):
-                    files[f"{section}.{name}"] = Path(value)
-        return files
+    def is_learnt(self, key: str) -> bool:
+        return self.origins.get(key) == Origin.CALIBRATION
+
+    @property
+    def in_force(self) -> list[str]:
+        """The written keys that no other layer overrules."""
+        return [key for key in self.written if key not in self.overruled]
+
+    @cached_property
+    def travel_model(self) -> TravelModel:
+        return self.travel.part(TravelModel)
+
+    @cached_property
+    def class_services(self) -> tuple[ClassService, ...]:
+        return class_services(self.service, self.travel_model, self.classes)
+
+    @property
+    def names_roads(self) -> bool:
+        return any(getattr(self.network, key) for key in ("source", "place", "bbox", "boundary"))
+
+    @property
+    def names_sites(self) -> bool:
+        return bool(self.sites.source or self.today.source)
+
+    @property
+    def knows_job(self) -> bool:
+        """Whether the length of every class's job is more than a default."""
+        told = {"busy_minutes", "scene_minutes"}
+        return all(told & served.service.model_fields_set for served in self.class_services)
+
+    @property
+    def leaves_posts(self) -> bool:
+        return any(one.has_steps or one.call_class.diverts_from for one in self.class_services)

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import Codes
 from emsgeo.readers.table import Table, folded, name_words
@@ -105,13 +106,14 @@ def read_directions(
         problem = f'{table.label}: "{reading.column}" is no direction in {rows}.'
         if not (known and folded(reading.column) == "oneway"):
             raise InputError(f"{problem} {_HOW_TO_SAY}")
-        warn(f"{problem} Those lines are read as if it were empty.")
+        warn("direction_unread", f"{problem} Those lines are read as if it were empty.")
         readings.append(reading._replace(meaning=np.where(unknown, "", reading.meaning)))
     for column in [] if settled else unused:
         warn(
+            "direction_column_unused",
             f'{table.label}: "{column}" does not seem to mark one-way streets, so it is not used. '
             "If it or another column does, set direction_column, and direction_values for its "
-            'codes; if none does, set direction_column = "".'
+            'codes; if none does, set direction_column = "".',
         )
     if not readings:
         if settings.direction_values:
@@ -189,12 +191,13 @@ def _combined(table: Table, readings: list[_DirectionReading]) -> np.ndarray:
             )
             if clash.sum() > _TOLERATED_CLASHES * np.isin(meaning, ways).sum():
                 raise InputError(f"{problem} Set direction_column to the one that is right.")
-            warn(f'{problem} "{first.column}" is obeyed there.')
+            warn("directions_conflict", f'{problem} "{first.column}" is obeyed there.')
         meaning = np.where(meaning == "", says, meaning)
     unturned = meaning == "oneway"
     if unturned.any() and (first.rank == 1 or (first.rank == 0 and others)):
         warn(
+            "direction_unknown",
             f"{table.label}: {listed(reading.column for reading in readings)} do not say which way "
-            f"{table.name_rows(unturned)} run, so they are taken to run as drawn."
+            f"{table.name_rows(unturned)} run, so they are taken to run as drawn.",
         )
     return np.where(unturned, "forward", meaning)

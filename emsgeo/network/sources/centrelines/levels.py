@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.network.geometry import owners
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import END_WORDS, Codes, column_pairs
@@ -70,7 +71,7 @@ def read_topology(
         if settings.node_columns:
             raise InputError(f"{problem}. Check node_columns, and their order.")
         if named:
-            warn(f"{problem}, so lines join wherever they share a vertex.")
+            warn("levels_unread", f"{problem}, so lines join wherever they share a vertex.")
 
     level: Ints = np.zeros(len(place), dtype=np.int64)
     levels = _end_level_pair(table, codes, settings)

@@ -13,7 +13,8 @@ import shapely
 
 from emsgeo.core import progress
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.network.geometry import EARTH_RADIUS_KM, line_km, position_keys, starts_of
 from emsgeo.network.network import OSM_CREDIT, Doubt, Network
 from emsgeo.network.pieces import warn_of_pieces
@@ -155,7 +156,10 @@ def _line_parts(table: Table, settings: NetworkSettings) -> tuple[gpd.GeoSeries,
     if located is None:
         raise InputError(f"{table.label} has no geometry. Give a line layer, or a WKT column.")
     if located.crs_assumed:
-        warn(f"{table.label} names no CRS. Its values look like degrees, so it is read as WGS 84.")
+        warn(
+            "roads_crs_assumed",
+            f"{table.label} names no CRS. Its values look like degrees, so it is read as WGS 84.",
+        )
     parts = located.geometry.to_numpy()
     row = np.arange(len(parts))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
@@ -168,7 +172,10 @@ def _line_parts(table: Table, settings: NetworkSettings) -> tuple[gpd.GeoSeries,
         )
     unused = ~np.isin(np.arange(len(table)), row[usable])
     if unused.any():
-        warn(f"{table.label}: left out {table.name_rows(unused)}, with no line of any length.")
+        warn(
+            "empty_lines",
+            f"{table.label}: left out {table.name_rows(unused)}, with no line of any length.",
+        )
     return gpd.GeoSeries(parts[usable], crs=located.geometry.crs), row[usable]
 
 

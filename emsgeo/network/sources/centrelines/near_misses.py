@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import warn
+from emsgeo.core.notices import warn
 from emsgeo.network.geometry import between, owners, starts_of
 from emsgeo.network.network import Doubt
 from emsgeo.network.sources.assembly import Lines
@@ -170,7 +170,10 @@ def warn_of_doubts(label: str, doubts: list[Doubt], *, lines: int, metres: float
         for reason, count in counts.items()
     ]
     if found:
-        warn(f"{label} has doubtful junctions, which the data check maps. {' '.join(found)}")
+        warn(
+            "doubtful_junctions",
+            f"{label} has doubtful junctions, which the data check maps. {' '.join(found)}",
+        )
 
 
 def _is_open(lines: Lines) -> Bools:

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InputError, warn
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import note, warn
 from emsgeo.network.geometry import between, position_keys, starts_of, step_km, to_xyz
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.assembly import Lines
@@ -47,7 +48,10 @@ def is_overture(table: Table, settings: NetworkSettings) -> bool:
     if not (nested and "class" in table.names):
         return False
     if named := [key for key in _OWN_COLUMN_KEYS if getattr(settings, key) is not None]:
-        warn(f"{table.label}: as {named[0]} is set, Overture's {', '.join(nested)} are not read.")
+        warn(
+            "overture_rules_unread",
+            f"{table.label}: as {named[0]} is set, Overture's {', '.join(nested)} are not read.",
+        )
         return False
     return True
 
@@ -98,7 +102,10 @@ def read_segments(
         or settings.level_columns
         or settings.sd_column
     ):
-        warn(f"{table.label} is read by Overture's own rules, so no setting for columns applies.")
+        note(
+            "unused_road_columns",
+            f"{table.label} is read by Overture's own rules, so no setting for columns applies.",
+        )
     roads = apply_rules(frame, settings)
     roads = with_chosen_speeds(roads, chosen_speeds(settings, frame["highway"], kinds))
     report_closed(table.label, roads, pd.Series(kinds))

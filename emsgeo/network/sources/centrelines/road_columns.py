@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Bools, Floats
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import note, warn
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines import road_classes, speed_columns
 from emsgeo.network.sources.centrelines.column_search import Codes
@@ -71,7 +72,10 @@ def read_attributes(
             _, miles = speed_columns.speed_unit(table, limit, numbers, codes, settings, centre)
             tags["maxspeed"] = text.where(~(np.isfinite(numbers) & miles), text + " mph")
     elif settings.speed_unit and not columns:
-        warn(f"{table.label}: speed_unit is set, but no column has speeds. Set speed_column.")
+        note(
+            "unused_speed_unit",
+            f"{table.label}: speed_unit is set, but no column has speeds. Set speed_column.",
+        )
 
     own = table.find("direction") if exported else table.find("oneway") if from_osm else None
     direction, marks = read_directions(table, codes, settings, bearing, known=own)
@@ -136,8 +140,9 @@ def report_closed(label: str, roads: pd.DataFrame, classes: pd.Series) -> Bools:
     if not is_open.all() and is_open.any():
         names = listed(classes[~is_open].replace("", "none").unique(), most=15)
         warn(
+            "closed_lines",
             f"{label}: left out {(~is_open).sum():,} of {len(roads):,} lines as closed to "
-            f"vehicles (classes: {names})."
+            f"vehicles (classes: {names}).",
         )
     return is_open
 
@@ -216,18 +221,21 @@ def _warn_of_guesses(
     if worded:
         speeds = listed((f"{name} {CLASS_KMH[kinds[name]]:g}" for name in worded), most=15)
         warn(
+            "class_speeds_guessed",
             f"{table.label}: going by their names, its classes get these km/h: {speeds}. "
-            f'Change any like speeds = {{ "{worded[0]}" = 50 }}.'
+            f'Change any like speeds = {{ "{worded[0]}" = 50 }}.',
         )
     if unknown:
         warn(
+            "class_speeds_unknown",
             f"{table.label}: the classes {listed(unknown)} have no known speed, so they get "
-            f'{usual}. Give them one, like speeds = {{ "{unknown[0]}" = 50 }}, or 0 to close them.'
+            f'{usual}. Give them one, like speeds = {{ "{unknown[0]}" = 50 }}, or 0 to close them.',
         )
     elif not (found or settings.speeds or table.find("maxspeed")):
         warn(
+            "no_road_speeds",
             f"{table.label} has no column that seems to hold classes or speeds, so every road gets "
-            f"{usual}. Set class_column or speed_column, or speeds = {{ road = 50 }}."
+            f"{usual}. Set class_column or speed_column, or speeds = {{ road = 50 }}.",
         )
 
 
@@ -237,7 +245,8 @@ def _warn_of_two_way(table: Table, codes: Codes, used: list[str | None]) -> None
     ]
     if possible and len(table) >= _TOWN_LINES:
         warn(
+            "no_one_way_column",
             f"{table.label}: no column seems to mark one-way streets, so every road is two-way. "
             f"If one does ({listed(possible)}?), set direction_column and direction_values; "
-            'if none does, set direction_column = "".'
+            'if none does, set direction_column = "".',
         )

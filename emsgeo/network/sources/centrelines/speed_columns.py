@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from emsgeo.core.arrays import Bools, Floats
-from emsgeo.core.errors import InputError, listed, warn
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
 from emsgeo.network.settings import FASTEST_KMH, SLOWEST_KMH, NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import SIDE_WORDS, Codes, column_pairs
 from emsgeo.network.sources.speeds import KMH_PER_MPH, parse_speed_limit
@@ -48,8 +49,9 @@ def find_speed_columns(table: Table, settings: NetworkSettings, *, skip: list[st
     chosen = next((list(pair[:2]) for pair in column_pairs(likely, SIDE_WORDS)), best)
     if passed_over := [column for column in likely or named if column not in chosen]:
         warn(
+            "other_speed_columns",
             f"{table.label}: {listed(passed_over)} may hold speeds, but "
-            f"{' and '.join(chosen) or 'no column'} is used. Set speed_column to choose."
+            f"{' and '.join(chosen) or 'no column'} is used. Set speed_column to choose.",
         )
     return chosen
 
@@ -81,7 +83,10 @@ def speed_unit(
     """The unit in words, and whether each number is in miles an hour."""
     name = folded(column)
     if "kmh" in name and settings.speed_unit == "mph":
-        warn(f'{table.label}: "{column}" is read as km/h, as its name says, despite speed_unit.')
+        warn(
+            "speed_unit_overruled",
+            f'{table.label}: "{column}" is read as km/h, as its name says, despite speed_unit.',
+        )
         return "kmh", False
     named = "mph" if "mph" in name.replace("kmph", "") else "kmh" if _METRIC.search(name) else None
     if unit := settings.speed_unit or named:
@@ -98,7 +103,10 @@ def speed_unit(
     british = shapely.contains_xy(_BRITAIN, *centre) and np.median(signed) <= 40
     miles = (american or british) and np.mean((signed % 5 == 0) & (signed <= 85)) >= 0.95
     reading = "mph, going by its values and its place" if miles else "km/h"
-    warn(f'{table.label}: "{column}" is read as {reading}. Set speed_unit to "kmh" or "mph".')
+    warn(
+        "speed_unit_guessed",
+        f'{table.label}: "{column}" is read as {reading}. Set speed_unit to "kmh" or "mph".',
+    )
     return "mph" if miles else "kmh", bool(miles)
 
 
@@ -112,8 +120,9 @@ def report_missing(
         )
     if missing.any():
         warn(
+            "speeds_missing",
             f'{table.label}: "{column}" has no usable speed in '
-            f"{table.name_rows(missing, column)}, so the road class's speed is used there."
+            f"{table.name_rows(missing, column)}, so the road class's speed is used there.",
         )
 
 

@@ -220,12 +220,13 @@ def _fields_and_other_keys() -> list[dict[str, Any]]:
 def _read(job: Job, inputs: Inputs, handed: dict[str, HandOver], home: Path) -> dict[str, Any]:
     files: Files = {role: one.file(job) for role, one in handed.items()}
     home.mkdir(parents=True, exist_ok=True)
-    calibration, warnings = None, []
+    calibration = None
+    learnt: dict[str, list[str]] = {"of_log": [], "warnings": []}
     if inputs.has_calibration:
         calibration = files["log"][0]
     elif "log" in files:
         study = _write(inputs.study(files, None), inputs.other, home / "calibrate.toml")
-        warnings = job.ask("calibrate", study=study, out=home / "calibration")["warnings"]
+        learnt = job.ask("calibrate", study=study, out=home / "calibration")
         calibration = home / "calibration" / "calibration.json"
     study = _write(inputs.study(files, calibration), inputs.other, home / "study.toml")
     in_use = {path.parent for path, _ in files.values()}
@@ -233,8 +234,7 @@ def _read(job: Job, inputs: Inputs, handed: dict[str, HandOver], home: Path) -> 
         shutil.rmtree(folder, ignore_errors=True)
     reading = job.ask("read", study=study, out=scratch_folder(), keep=home / "data")
     # The log's come first, since one that counts fire engines spoils every figure.
-    of_log = [warning for warning in warnings if warning.startswith(files["log"][0].name)]
-    ordered = dict.fromkeys([*of_log, *reading["warnings"], *warnings])
+    ordered = dict.fromkeys([*learnt["of_log"], *reading["warnings"], *learnt["warnings"]])
     return {**reading, "warnings": list(ordered)}
 
 

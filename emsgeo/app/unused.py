@@ -4,14 +4,15 @@ A key that is meant for another command is only listed. One that the command wou
 the other settings, also gives a warning. tests/study/test_every_key.py checks both.
 """
 
-from collections.abc import Mapping
-from fnmatch import fnmatchcase
+from collections.abc import Collection, Mapping
 from itertools import groupby
 
-from emsgeo.core.errors import listed, warn
-from emsgeo.study.pipeline.workspace import Workspace
-from emsgeo.study.settings.document import written_settings
-from emsgeo.study.settings.idle_keys import IDLE, MATRIX_KEYS
+from emsgeo.app.idle_keys import IDLE
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import note
+from emsgeo.study.pipeline.pipeline import Pipeline
+from emsgeo.study.settings.document import matches, split_key
+from emsgeo.study.settings.learning import LEARNING_KEYS, learning_keys
 from emsgeo.study.settings.schema import Study
 
 # Patterns of keys, in which a class's or a target's key is "classes.share". "-" takes keys out.
@@ -29,12 +30,6 @@ _NO_CALLS = "-demand.calls* -demand.class_shares -demand.busy_minutes"
 _NO_FLEET = f"{_UNSEARCHED} -*.capacity -*.cost -*.vehicles"
 _MAPPED = f"{_JUDGED} output.*"
 _LOG = f"{_PLACES} -study.calibration study.notes output.credits calibration.*"
-# How the service is run is told by the study; how long things take is learnt.
-_LEARNT = (
-    f"{_LOG} -demand.calls_per_hour travel.matrix {MATRIX_KEYS} "
-    "travel.off_road_kmh travel.acceleration_kmh_per_minute classes.name classes.diverts_from "
-    "simulation.* -simulation.calls -simulation.enabled -simulation.replay -simulation.call_table"
-)
 READS = {
     "run": f"{_MAPPED} model.* study.one_more_station study.same_fleet",
     "evaluate": f"{_MAPPED} evaluate.* {_UNSEARCHED} {_UNMODELLED}",
@@ -49,8 +44,8 @@ READS = {
     "compare": f"{_JUDGED} compare.* {_UNSEARCHED} {_UNMODELLED} {_NO_TABLE} -*.cost",
     "alternatives": f"{_JUDGED} model.* alternatives.* {_NO_TABLE}",
     "closures": f"{_JUDGED} model.* {_NO_TABLE} {_NO_COUNT} -*.cost",
-    "calibrate": f"{_LEARNT} -calibration.backtest_from",
-    "backtest": f"{_LEARNT} service.standard_minutes simulation.calls",
+    "calibrate": f"{_LOG} {LEARNING_KEYS} -calibration.backtest_from",
+    "backtest": f"{_LOG} {LEARNING_KEYS} service.standard_minutes simulation.calls",
     "audit": (
         f"{_LOG} targets.* service.standard_minutes simulation.roster -calibration.backtest_from "
         "-calibration.held_out_days -calibration.late_arrivals -calibration.*travel_*"
@@ -65,44 +60,42 @@ READS = {
 
 def reads(command: str, key: str, study: Study) -> bool:
     """Whether the command has any use for the key."""
-    patterns = READS.get(command, "*")
-    if study.simulation.replay and _matches("simulation.replay", patterns):
+    patterns = READS.get(command, "*").replace(LEARNING_KEYS, learning_keys(study))
+    if study.simulation.replay and matches("simulation.replay", patterns):
         patterns += " calibration.*"  # They say how to read the log.
-    return _matches(key, patterns)
+    return matches(key, patterns)
 
 
-def unused_settings(space: Workspace, command: str) -> dict[str, str]:
+def unused_settings(pipeline: Pipeline, command: str, more: Collection[str] = ()) -> dict[str, str]:
     """Each written key that played no part, with the reason. Call it after the work."""
-    written = list(written_settings(space.written.document))
+    study, written = pipeline.study, pipeline.study.written
     found = {
-        key: f"{command} does not use it" for key in written if not reads(command, key, space.study)
+        key: f"{command} does not use it"
+        for key in written
+        if key in more or not reads(command, key, study)
     }
+    found |= {key: reason for key, reason in study.overruled.items() if key not in found}
     for idle in IDLE:
-        keys = [key for key in written if key not in found and _matches(key, idle.keys)]
-        if keys and (not idle.commands or command in idle.commands.split()) and idle.when(space):
+        keys = [key for key in written if key not in found and matches(key, idle.keys)]
+        if keys and (not idle.commands or command in idle.commands.split()) and idle.when(pipeline):
             found |= dict.fromkeys(
                 keys, idle.reason if idle.warns else f"{command} does not use it"
             )
             if idle.warns:
-                warn(f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {idle.reason}.")
+                note(
+                    "unused_setting",
+                    f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {idle.reason}.",
+                    keys=keys,
+                )
     return found
 
 
-def unused_lines(space: Workspace, command: str, unused: Mapping[str, str]) -> list[str]:
+def unused_lines(pipeline: Pipeline, command: str, unused: Mapping[str, str]) -> list[str]:
     """A line for the terminal on the keys that gave no warning; a whole section is named once."""
     names: list[str] = []
-    for section, keys in groupby(written_settings(space.written.document), _section):
+    study, plain = pipeline.study, f"{command} does not use it"
+    for section, keys in groupby(study.written, lambda key: split_key(key)[0]):
         own = list(keys)
-        idle = [key for key in own if unused.get(key) == f"{command} does not use it"]
+        idle = [key for key in own if unused.get(key) == plain or key in study.overruled]
         names += [f"[{section}]"] if idle == own and own[1:] else idle
     return [f"not used by {command}: {listed(names, most=20)}"] if names else []
-
-
-def _section(key: str) -> str:
-    return key.partition(".")[0]
-
-
-def _matches(key: str, patterns: str) -> bool:
-    plain = f"{_section(key)}.{key.rpartition('.')[2]}"
-    hits = [word for word in patterns.split() if fnmatchcase(plain, word.removeprefix("-"))]
-    return bool(hits) and not hits[-1].startswith("-")

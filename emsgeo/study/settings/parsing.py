@@ -12,29 +12,12 @@ from emsgeo.domain.service import CallClass
 from emsgeo.domain.targets import Target
 from emsgeo.models import model_class
 from emsgeo.models.bases.rule_list import COUNT_KEYS
-from emsgeo.study.settings.document import read_document, with_overrides
 from emsgeo.study.settings.schema import SECTIONS, STUDY_FORMAT, Study
 
-_ROAD_KEYS = ("source", "place", "bbox", "boundary")
 
-
-def read_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
-    file = Path(path).absolute()
-    return study_of(with_overrides(read_document(file), overrides or {}), file)
-
-
-def vary(study: Study, overrides: Mapping[str, Any]) -> Study:
-    return study_of(with_overrides(study.document, overrides), study.path)
-
-
-def study_of(document: dict[str, Any], path: Path) -> Study:
-    study, faults = parse_study(document, path)
-    if faults:
-        raise InputError("\n".join(f"{path.name}: {fault}" for _, fault in faults))
-    return study
-
-
-def parse_study(document: dict[str, Any], path: Path) -> tuple[Study, list[tuple[str, str]]]:
+def parse_study(
+    document: dict[str, Any], path: Path, *, shares_to_learn: bool
+) -> tuple[Study, list[tuple[str, str]]]:
     """The study, and its faults by section. A faulty section is left at its defaults."""
     check_format(document.get("format", STUDY_FORMAT), STUDY_FORMAT, path.name)
     faults = [("", fault) for fault in _unknown_names(document)]
@@ -58,7 +41,7 @@ def parse_study(document: dict[str, Any], path: Path) -> tuple[Study, list[tuple
         return []
 
     listed_classes = entries("classes")
-    if sections["study"].calibration:  # It will fill in the shares.
+    if shares_to_learn:
         listed_classes = [{"share": 1} | c if isinstance(c, dict) else c for c in listed_classes]
     classes = [build("classes", CallClass, entry, name="?", share=1) for entry in listed_classes]
     targets = [build("targets", Target, entry, mean_minutes=1) for entry in entries("targets")]
@@ -79,20 +62,28 @@ def parse_study(document: dict[str, Any], path: Path) -> tuple[Study, list[tuple
 
     study = Study(
         path=path,
-        document=document,
+        files={"study": path} | _files(sections),
         model=model,
         stations_left_open=left_open,
         classes=tuple(classes),
         targets=tuple(targets),
         **sections,
     )
-    if study.travel.matrix and names_roads(study):
+    if study.travel.matrix and study.names_roads:
         faults.append(("travel", "[network] and travel.matrix both give drive times. Keep one."))
     return study, faults
 
 
-def names_roads(study: Study) -> bool:
-    return any(getattr(study.network, key) for key in _ROAD_KEYS)
+def _files(sections: Mapping[str, Parameters]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for section, settings in sections.items():
+        for name in settings.names_of_kind("path"):
+            value = getattr(settings, name)
+            if isinstance(value, tuple):
+                files |= {f"{section}.{name}.{n}": Path(p) for n, p in enumerate(value, 1)}
+            elif value is not None and not is_keyword(type(settings), name, value):
+                files[f"{section}.{name}"] = Path(value)
+    return files
 
 
 def _unknown_names(document: Mapping[str, Any]) -> list[str]:
@@ -123,13 +114,13 @@ def _with_absolute_paths(
     for name in settings.names_of_kind("path"):
         value = table.get(name)
         if isinstance(value, list | tuple):
-            resolved[name] = [_absolute(name, item, folder) for item in value]
+            resolved[name] = [absolute_path(name, item, folder) for item in value]
         elif value is not None and not is_keyword(settings, name, value):
-            resolved[name] = _absolute(name, value, folder)
+            resolved[name] = absolute_path(name, value, folder)
     return resolved
 
 
-def _absolute(key: str, value: Any, folder: Path) -> str:
+def absolute_path(key: str, value: Any, folder: Path) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise InputError(f"{key} = {value!r} is not a path. Give a file's name in quotes.")
     text = str(value)

@@ -78,10 +78,9 @@ class BusyChance:
                 site, problem.times, site, plan.assignment == site if plan.users_travel else None
             )
         standards: dict[float, float] = {}
-        for own in problem.classes:
-            minutes = own.service(problem.service).standard_minutes
-            standards[minutes] = standards.get(minutes, 0.0) + own.share
-        standards = standards or {problem.service.standard_minutes: 1.0}
+        for served in problem.class_services:
+            minutes = served.standard_minutes
+            standards[minutes] = standards.get(minutes, 0.0) + served.call_class.share
         free = _mixed(near, problem, standards)
         weights = _fitted(free, seen, calls, near.station % (problem.site_count + 1), problem)
         fit = _applied(weights, near, free)

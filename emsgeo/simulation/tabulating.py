@@ -1,4 +1,4 @@
-"""Simulating a plan, from the calls to the result."""
+"""From what became of each call to the figures and tables of a result."""
 
 from typing import Any
 
@@ -6,19 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emsgeo.core.arrays import Floats
-from emsgeo.core.errors import listed, warn
+from emsgeo.core.errors import listed
+from emsgeo.core.notices import warn
 from emsgeo.core.week import DAYS, HOURS_PER_WEEK, minutes_by_hour
-from emsgeo.domain.plan import Plan
 from emsgeo.simulation.call_table import call_table
-from emsgeo.simulation.calls import Calls, draw_calls
 from emsgeo.simulation.engine import state
 from emsgeo.simulation.outcomes import Outcomes, district_rows
 from emsgeo.simulation.overload import overloaded_hours
-from emsgeo.simulation.replay import Replay
-from emsgeo.simulation.result import Breakdown, SimulationResult
-from emsgeo.simulation.settings import SimulationSettings
+from emsgeo.simulation.result import Breakdown, SimulationResult, TargetResult
 from emsgeo.simulation.statistics import ratio
-from emsgeo.simulation.workload import Workload
 
 _SHARES = ("on_time", "lost", "waited", "utilisation")
 _TIMES = ("mean_wait_minutes", "mean_response_minutes", "p90_response_minutes")
@@ -30,42 +26,12 @@ _PER_SHIFT = {
 _HOURS = tuple(f"{day[:3]} {hour:02}:00" for day in DAYS for hour in range(24))
 
 
-def simulate(
-    plan: Plan,
-    settings: SimulationSettings | None = None,
-    *,
-    hospital_minutes: ArrayLike | None = None,
-    replay: Replay | None = None,
-) -> SimulationResult:
-    """Play calls against a plan, and report the service that it gives.
-
-    With the same seed, every plan meets the same calls.
-
-    Args:
-        plan: The plan. `Plan.of_layout` makes one of a bare layout.
-        settings: The `[simulation]` settings.
-        hospital_minutes: Each zone's typical journey to its nearest hospital, in minutes, for a
-            problem that was built without hospitals.
-        replay: Recorded calls, in place of random ones.
-
-    Returns:
-        The figures with their intervals, the targets that are met, and tables by zone, station,
-        class, district and hour.
-    """
-    settings = settings or SimulationSettings()
-    workload = Workload.of(plan.problem, settings, hospital_minutes, replay)
-    calls = draw_calls(workload, seed=settings.seed, count=settings.calls)
-    return simulate_calls(plan, workload, calls)
-
-
-def simulate_calls(plan: Plan, workload: Workload, calls: Calls) -> SimulationResult:
-    """As `simulate`, on calls that are already drawn."""
-    outcomes = Outcomes.of(plan, workload, calls)
-    workload = outcomes.workload
+def tabulate(outcomes: Outcomes, targets: tuple[TargetResult, ...]) -> SimulationResult:
+    workload, calls = outcomes.workload, outcomes.calls
     problem, dispatch, tally = workload.problem, outcomes.dispatch, outcomes.tally
     overload, counted, played = outcomes.overload, outcomes.counted, outcomes.played
     for sentence in overload.sentences:
-        warn(sentence)
+        warn("overloaded", sentence)
     unsteady = overload.lines[outcomes.line[counted]]
     zone, call_class = calls.zone[counted], calls.call_class[counted]
     standards = np.array([service.standard_minutes for service in workload.services])
@@ -91,17 +57,17 @@ def simulate_calls(plan: Plan, workload: Workload, calls: Calls) -> SimulationRe
     if problem.districts is not None:
         names, district = district_rows(problem)
         by_district = tally.breakdown(names, district[zone], unsteady)
-    answered = max(int(tally.answered.sum()), 1)
+    answered, keeps_time = max(int(tally.answered.sum()), 1), workload.keeps_time or dispatch.roster
     return SimulationResult(
         settings=workload.settings,
         calls=len(zone),
         vehicles=int(dispatch.pool_vehicles.sum()),
         standard_minutes=float(standards[0]) if np.ptp(standards) == 0 else None,
-        fixed_centres=bool(plan.users_travel),
-        promised_share=None if plan.promised_share is None else float(plan.promised_share),
+        fixed_centres=dispatch.fixed_centres,
+        promised_share=None,
         overloads=overload.sentences,
         overloaded_hours=overloaded_hours(workload, dispatch, calls, overload),
-        unreached=_unreached(plan, outcomes),
+        unreached=_unreached(outcomes),
         **{name: figures[name][0] if name in figures else None for name in _SHARES + _TIMES},
         intervals={
             name: (
@@ -110,7 +76,7 @@ def simulate_calls(plan: Plan, workload: Workload, calls: Calls) -> SimulationRe
             )
             for name, (value, margin) in figures.items()
         },
-        targets=outcomes.judge(problem.targets),
+        targets=targets,
         steps={} if overload.sentences else _mean_steps(outcomes, steps, answered),
         vehicle_hours_per_week=float(dispatch.on_duty.sum()),
         shift_hours=fleet["shift_hours"],
@@ -123,7 +89,7 @@ def simulate_calls(plan: Plan, workload: Workload, calls: Calls) -> SimulationRe
         by_class=by_class,
         by_district=by_district,
         by_hour=_by_hour(outcomes, unsteady, steps),
-        varies_by_hour=bool(workload.keeps_time or workload.log or len(workload.hourly_levels) > 1),
+        varies_by_hour=bool(keeps_time or workload.log or len(workload.hourly_levels) > 1),
         curve_minutes=curve[0],
         curve_share=curve[1],
         batch_on_time=tally.batch_sums(tally.on_time) / tally.batch_calls,
@@ -131,15 +97,18 @@ def simulate_calls(plan: Plan, workload: Workload, calls: Calls) -> SimulationRe
     )
 
 
-def _unreached(plan: Plan, outcomes: Outcomes) -> float:
+def _unreached(outcomes: Outcomes) -> float:
     rates = outcomes.workload.calls_per_minute
     unreached = rates * ~outcomes.answerable[outcomes.dispatch.line]
     share = float(unreached.sum() / rates.sum())
-    if share and not plan.users_travel:
-        zones = listed(plan.problem.zone_ids[i] for i in np.flatnonzero(unreached.any(axis=0)))
+    if share and not outcomes.dispatch.fixed_centres:
+        zones = listed(
+            outcomes.workload.problem.zone_ids[i] for i in np.flatnonzero(unreached.any(axis=0))
+        )
         warn(
+            "calls_unreached",
             f"No vehicle can answer {share:.2%} of the calls, in zones {zones}. They "
-            "count as late. Put a suitable vehicle where it can reach them."
+            "count as late. Put a suitable vehicle where it can reach them.",
         )
     return share
 
