@@ -20,9 +20,12 @@ find_python() {
 }
 
 # set_up FOLDER PYTHON REQUIREMENTS...
+# uv takes seconds where pip takes a minute, but knows nothing of pip's own mirrors.
 set_up() {
   [ -x "$1/bin/python" ] || "$2" -m venv "$1"
-  "$1/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check "${@:3}"
+  local pip=("$1/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check)
+  [ -x .venv/bin/uv ] || .venv/bin/python -m pip install --quiet --disable-pip-version-check uv
+  .venv/bin/uv pip install --quiet --python "$1/bin/python" "${@:3}" || "${pip[@]}" "${@:3}"
 }
 
 python=$(find_python 11 12)
@@ -38,43 +41,57 @@ if [ -n "${CI:-}" ] && { [ -z "$newer" ] || [ -z "$older" ]; }; then
 fi
 [ $# -eq 0 ] || { newer=""; older=""; }
 
-tools=(hypothesis psutil pytest)
-{
-  [ -z "$newer" ] || set_up .venv-pulp4 "$newer" -e ".[cluster]" "pulp>=4" "${tools[@]}"
-  if [ -n "$older" ]; then
-    lowest=$("$older" tests/lowest_versions.py)
-    set_up .venv-lowest "$older" -e ".[cluster,raster]" $lowest "${tools[@]}"
-  fi
-} &
-other_set_ups=$!
 set_up .venv "$python" -e ".[dev]" "pulp<4"
-
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
+# Else both of pytest's processes would compile the same kernels.
+.venv/bin/emsgeo compile --progress none &
+compiling=$!
 .venv/bin/mypy
-wait "$other_set_ups"
-.venv/bin/python -m pytest -q -n 2 --dist loadgroup --durations=15 "$@"
-[ $# -eq 0 ] || exit 0
+wait "$compiling"
 
 # again FOLDER PYTEST_ARGUMENTS...
-# One process for each environment, side by side, so that each compiles the kernels only once.
 again() {
-  NUMBA_CACHE_DIR="$PWD/$1/numba" "$1/bin/python" -m pytest -q -p no:cacheprovider \
+  NUMBA_CACHE_DIR="$PWD/$1/numba" nice -n 19 "$1/bin/python" -m pytest -q -p no:cacheprovider \
     --disable-warnings "${@:2}" 2>&1 | sed "s/^/$1: /"
 }
-failed=0
-if [ -n "$newer" ]; then
+tools=(hypothesis psutil pytest)
+
+under_pulp4() {
+  set_up .venv-pulp4 "$newer" -e ".[cluster]" "pulp>=4" "${tools[@]}"
   again .venv-pulp4 -m solver tests/solvers/test_{program,median,cover}.py \
-    tests/models/test_{classics,goal,siting,fleet_models,fleet_enumeration,qmclap}.py &
-  pulp4=$!
-else
+    tests/models/test_{classics,goal,siting,fleet_models,fleet_enumeration,qmclap}.py
+}
+
+at_lowest_versions() {
+  local lowest
+  lowest=$("$older" tests/lowest_versions.py)
+  set_up .venv-lowest "$older" -e ".[cluster,raster]" $lowest "${tools[@]}"
+  again .venv-lowest tests/solvers/test_{program,median}.py tests/models/test_{classics,goal}.py \
+    tests/study/test_{run,reading,check_and_init,stored_formats}.py
+}
+
+# The two further runs use the time in which the main one waits for QGIS and the browser.
+logs=$(mktemp -d)
+trap 'rm -r "$logs"' EXIT
+further=()
+if [ -n "$newer" ]; then
+  under_pulp4 >"$logs/pulp4" 2>&1 &
+  further+=($!)
+elif [ $# -eq 0 ]; then
   echo "Skipped the solver tests under PuLP 4: it needs Python 3.12 or newer."
 fi
 if [ -n "$older" ]; then
-  again .venv-lowest tests/solvers/test_{program,median}.py tests/models/test_{classics,goal}.py \
-    tests/study/test_{run,reading,check_and_init,stored_formats}.py || failed=1
-else
+  at_lowest_versions >"$logs/lowest" 2>&1 &
+  further+=($!)
+elif [ $# -eq 0 ]; then
   echo "Skipped the tests at the lowest versions: they need Python 3.11 or 3.12."
 fi
-[ -z "$newer" ] || wait "$pulp4" || failed=1
+
+failed=0
+.venv/bin/python -m pytest -q -n 2 --dist loadgroup --durations="${DURATIONS:-15}" "$@" || failed=1
+for run in ${further[@]+"${further[@]}"}; do
+  wait "$run" || failed=1
+done
+find "$logs" -type f -exec cat {} +
 exit "$failed"

@@ -55,7 +55,7 @@ def test_a_worker_that_dies_gives_a_message():
 
 UNGUARDED_SCRIPT = """
 import os, pathlib, time
-from emsgeo.workers import open_workers
+from emsgeo.core.workers import open_workers
 
 with open("runs.txt", "a") as runs:
     runs.write("x")

@@ -91,11 +91,7 @@ def build_problem(
         "classes": [*map(_written, classes)],
         "targets": [*map(_written, targets)],
     }
-    given = {
-        "roads" if isinstance(roads, Network) else "matrix": roads,
-        "zones": zones,
-        "sites": sites,
-    }
+    given = _given(roads, zones, sites)
     given |= {"demand_matrix": zone_times} if isinstance(zone_times, TravelTimes) else {}
     pipeline = Pipeline(study_of(document, Path.cwd() / _NAME, {}), given, cache=cache, lean=True)
     return pipeline.problem(reach_minutes=cutoff_minutes, zone_times=bool(zone_times))
@@ -103,7 +99,7 @@ def build_problem(
 
 def calibrate(
     log: CallLog,
-    network: Network | None = None,
+    network: Network | TravelTimes | None = None,
     demand: Demand | None = None,
     sites: Sites | None = None,
     *,
@@ -113,7 +109,7 @@ def calibrate(
 
     Args:
         log: From `read_call_log`.
-        network: The roads. With `sites`, they give speeds where the log knows its origins.
+        network: The roads, or a matrix. Roads give speeds where the log knows its origins.
         demand: The zones, for call rates by zone. With all three the service is simulated, which
             gives its roster, and its speeds by class and hour.
         sites: The stations, or the places where vehicles may be posted.
@@ -127,7 +123,7 @@ def calibrate(
 
 def backtest(
     log: CallLog,
-    network: Network,
+    network: Network | TravelTimes,
     demand: Demand,
     sites: Sites,
     *,
@@ -138,7 +134,7 @@ def backtest(
 
     Args:
         log: From `read_call_log`. Its setting `backtest_from` divides it.
-        network: The roads.
+        network: The roads, or the result of `read_matrix`.
         demand: The zones.
         sites: The stations, or the places where vehicles may be posted.
         simulation: What is known of how the service is run, such as its hospitals or roster.
@@ -153,7 +149,7 @@ def backtest(
 
 def calibrated_problem(
     calibration: Calibration,
-    network: Network,
+    network: Network | TravelTimes,
     demand: Demand,
     sites: Sites,
     *,
@@ -164,7 +160,7 @@ def calibrated_problem(
 
     Args:
         calibration: From `calibrate`, `backtest` or `Calibration.load`.
-        network: The roads.
+        network: The roads, or the result of `read_matrix`.
         demand: The zones that it was made with. Their own calls and rate stand, as in a study.
         sites: The sites. Unless they have vehicles, today's fleet is the learnt roster.
         simulation: Settings that stand in place of the learnt ones, and the hospitals.
@@ -178,7 +174,7 @@ def calibrated_problem(
 
 
 def _pipeline(
-    roads: Network | None,
+    roads: Network | TravelTimes | None,
     zones: Demand | None,
     sites: Sites | None,
     simulation: SimulationSettings | None,
@@ -187,6 +183,8 @@ def _pipeline(
 ) -> Pipeline:
     """Of the study that would have read these. Without a calibration it is there to learn one."""
     flags: dict[str, Any] = {"service.standard_minutes": standard_minutes}
+    given = _given(roads, zones, sites)
+    flags["travel.matrix"] = "matrix" if "matrix" in given else None
     if zones is not None:
         flags |= {"demand.source": "zones", "demand.calls_per_hour": zones.calls_per_hour}
         flags["demand.weight"] = None if zones.weight is zones._default_weight else "weight"
@@ -197,7 +195,15 @@ def _pipeline(
     if calibration and not calibration.service and len(names := calibration.class_settings()) > 1:
         document["classes"] = [{"name": name} for name in names]
     study = study_of(document, Path.cwd() / _NAME, flags, calibration, learning=not calibration)
-    return Pipeline.open(study, given={"roads": roads, "zones": zones, "sites": sites}, cache=False)
+    return Pipeline.open(study, given=given, cache=False)
+
+
+def _given(roads: object, zones: Demand | None, sites: Sites | None) -> dict[str, Any]:
+    return {
+        "matrix" if isinstance(roads, TravelTimes) else "roads": roads,
+        "zones": zones,
+        "sites": sites,
+    }
 
 
 def _written(settings: Parameters | None) -> dict[str, Any]:

@@ -44,7 +44,7 @@ READS = {
     "compare": f"{_JUDGED} compare.* {_UNSEARCHED} {_UNMODELLED} {_NO_TABLE} -*.cost",
     "alternatives": f"{_JUDGED} model.* alternatives.* {_NO_TABLE}",
     "closures": f"{_JUDGED} model.* {_NO_TABLE} {_NO_COUNT} -*.cost",
-    "calibrate": f"{_LOG} {LEARNING_KEYS} -calibration.backtest_from",
+    "calibrate": f"{_LOG} {LEARNING_KEYS} -calibration.backtest_from -*.district",
     "backtest": f"{_LOG} {LEARNING_KEYS} service.standard_minutes simulation.calls",
     "audit": (
         f"{_LOG} targets.* service.standard_minutes simulation.roster -calibration.backtest_from "

@@ -14,7 +14,7 @@ from tests.network.towns import layer
 CAPPED = """
 import os, resource, sys
 import numpy as np
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.network.sources import download
 from emsgeo.network import download_network, read_network, route
 from tests.network.towns import grid_town

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emsgeo import CallClass, FleetSettings, Service, Target, TravelModel, search_fleet, simulate
-from emsgeo.core.errors import InfeasibleError, InputError
+from emsgeo.core.errors import EmsgeoWarning, InfeasibleError, InputError
 from emsgeo.domain.layout import Layout
 from emsgeo.evaluation.bound import FleetBound, most_covered
 from emsgeo.evaluation.evaluator import Evaluator
@@ -147,3 +147,21 @@ def test_the_bound_is_tight_where_no_placement_can_differ():
     reached = every.outcomes(Layout.of([3, 0, 0, 0])).tally.on_time.mean()
     bound = FleetBound(every.workload, every.calls, 3, moves_up=False)
     assert bound.on_time(3) == pytest.approx(reached, abs=0.002)
+
+
+def test_a_target_without_calls_is_judged_neither_by_the_search_nor_by_the_result():
+    empty = Target(share=0.9, minutes=12, districts=("country",))
+    problem = replace(service(0, targets=(NORWAY[0], empty)), weight=np.array([1.0, 0] * 10))
+    with pytest.warns(EmsgeoWarning, match="No call counts for"):
+        found = search_fleet(problem, FleetSettings(district_floor=0.5), SHORT)
+    assert [one.met for one in found.simulation.targets] == [True, None]
+    assert found.simulation.targets_met and "no calls, not judged" in found.summary()
+    assert [goal.met for goal in found.goals] == [True, True]
+    assert not any("country" in goal.goal for goal in found.goals)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_target_share_is_a_target_like_any_other(seed):
+    by_key = search_fleet(service(seed), FleetSettings(target_share=0.6), SHORT)
+    listed = search_fleet(service(seed, targets=(Target(share=0.6, minutes=8),)), None, SHORT)
+    assert (by_key.plan.stations, by_key.trail) == (listed.plan.stations, listed.trail)

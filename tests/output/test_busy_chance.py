@@ -14,7 +14,7 @@ from emsgeo.travel.model import TravelModel
 from tests.network.towns import lonlat
 from tests.output import town
 
-pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.errors.EmsgeoWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
 
 
 @pytest.mark.parametrize(("seed", "calls_per_hour"), [(0, 1.5), (1, 4), (2, 8)])

@@ -18,7 +18,7 @@ from emsgeo.travel.model import TravelModel
 from tests.output import town
 from tests.output.reading import charts, report, said
 
-pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.errors.EmsgeoWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
 
 
 def with_plan(found, **changes):

@@ -34,7 +34,7 @@ def bare_desktop(request, tmp_path_factory, own_cache):
 def engine(bare_desktop):
     """The Python that "Set up engine" makes. EMSGEO_TEST_PYTHON names one to use instead."""
     existing = os.environ.get("EMSGEO_TEST_PYTHON")
-    values = {"EXISTING_PYTHON": existing, "COMPILE": False} if existing else {}
+    values = {"COMPILE": False} | ({"EXISTING_PYTHON": existing} if existing else {})
     outcome = bare_desktop.run(algorithm="emsgeo:setup", values=values)
     assert outcome["ok"], outcome["log"]
     python = Path(outcome["results"]["PYTHON"])

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -162,7 +163,7 @@ def test_cancel_stops_a_question_and_leaves_no_scenario(user, today, desktop):
 
 
 def test_scenarios_are_compared_printed_and_whole_after_a_restart(
-    user, today, desktop, plugin_zip, engine, town, tmp_path
+    user, today, desktop, plugin_zip, town, tmp_path
 ):
     name = "<b>East</b>/[% 1 + 1 %]"
     user.drag((1, 1), (4, 3))
@@ -196,7 +197,9 @@ def test_scenarios_are_compared_printed_and_whole_after_a_restart(
     folder = (tmp_path / "before").rename(tmp_path / "after")
     with open_desktop(tmp_path / "another profile") as restarted:
         restarted.install(zip_path=plugin_zip)
-        assert restarted.run(algorithm="emsgeo:setup", values={"EXISTING_PYTHON": engine})["ok"]
+        # This one has compiled every search already.
+        existing = {"EXISTING_PYTHON": sys.executable}
+        assert restarted.run(algorithm="emsgeo:setup", values=existing)["ok"]
         restarted.open_project(path=folder / "town.qgz")
         assert not [message for message in restarted.message_bar() if "Font" in message]
         # The first QGIS still runs, so a layer left in its temporary folder would open too.

@@ -12,7 +12,7 @@ from tests.readers.samples import CSV, refusal, saved
 # Runs a reader with little more address space than the imports took.
 CAPPED = """
 import resource, sys, psutil, rasterio
-from emsgeo.errors import InputError
+from emsgeo.core.errors import InputError
 from emsgeo.places.demand import read_demand
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29,) * 2)
 for path in sys.argv[1:]:

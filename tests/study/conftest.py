@@ -4,6 +4,10 @@ import geopandas as gpd
 import pytest
 from shapely import LineString
 
+from emsgeo.calibration.learning import reconciling
+from emsgeo.output import results
+from emsgeo.output.report import charts, page, picture
+
 MINUTES = {"A": [2, 6, 12, 20], "B": [9, 3, 5, 12], "007": [15, 11, 4, 3]}
 
 MATRIX_STUDY = """
@@ -62,6 +66,30 @@ calls = 20000
 """
 
 STEP = 0.009  # degrees between streets: 1.0019 km along the equator
+
+
+@pytest.fixture(autouse=True)
+def undrawn(request, monkeypatch):
+    """Drawing takes half of a small run, and shows nothing that the tables lack."""
+    if not request.node.get_closest_marker("drawn"):
+        monkeypatch.setattr(charts, "chart_svg", lambda chart: "")
+        monkeypatch.setattr(picture, "_png", lambda *_: b"")
+        monkeypatch.setattr(page, "write_workbook", lambda _, path: path.touch())
+
+
+@pytest.fixture
+def summary_only(monkeypatch):
+    """For tests that read nothing but summary.json."""
+    monkeypatch.setattr(results, "write_results", lambda *_: [])
+
+
+@pytest.fixture(scope="module")
+def brief_learning():
+    """For tests of where a calibration goes, and not of how good it is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reconciling, "_TRIAL_CALLS", 2_000)
+        patch.setattr(reconciling, "_MOST_ROUNDS", 1)
+        yield
 
 
 @pytest.fixture

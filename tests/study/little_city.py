@@ -18,6 +18,9 @@ STUDY = {
     "model": {"stations": 2},
     "simulation": {"calls": 500},
 }
+# With these changes the study takes everything from its log.
+LEARNT = dict.fromkeys(("demand.calls_per_hour", "travel.delay_minutes", "service.busy_minutes"))
+LEARNT |= {"calibration.source": "steps.csv", "sites.vehicles": None}
 CLASSES = [{"name": "high", "share": 0.4}, {"name": "low", "share": 0.6, "standard_minutes": 9}]
 SITES = {"1": (3, 2), "2": (9, 2), "3": (1, 0), "4": (6, 3), "5": (11.1, 3.9)}
 
@@ -36,7 +39,9 @@ def write_little_city(folder):
     lines = [line((x, y) for x in range(13)) for y in range(5)]
     lines += [line((x, y) for y in range(5)) for x in range(13)]
     roads = {"highway": ["primary", *["residential"] * 17], "other": 1 + np.arange(18) % 3}
-    gpd.GeoDataFrame(roads, geometry=lines, crs=4326).to_file(folder / "roads.gpkg")
+    streets = gpd.GeoDataFrame(roads, geometry=lines, crs=4326)
+    streets.to_file(folder / "roads.gpkg")
+    streets.assign(highway="secondary").to_file(folder / "other_roads.gpkg")
     blocks = [(x, y) for x in (0.4, 2.5, 4.5, 7.5, 9.5, 11.6) for y in (0.8, 3.3)]
     zones = places(blocks, zone_id=[f"z{n}" for n in range(12)], side=[*"wwwwwweeeeee"])
     zones = zones.assign(people=random.integers(10, 99, 12), other=20 + random.permutation(12) * 5)
@@ -55,11 +60,17 @@ def write_little_city(folder):
         "zones": zones,
         "sites": sites,
         "log": log.assign(Station=log["Unit"].str[-1]),
+        "steps": with_transports(log.assign(Station=log["Unit"].str[-1])),
+        "seconds": (pairs := minutes(sites, "site_id")).assign(
+            minutes=0.1, slow=90 * pairs.minutes
+        ),
         "hospitals": places([(12, 0)], id=["H"]),
         "stations": sites[sites.fleet > 0].assign(flag=[0, 1, 0]),
         "minutes": minutes(sites, "site_id"),
         "between": minutes(zones, "zone_id_from"),
         "roster": pd.DataFrame({**shifts, "vehicles": 2}),
+        "other_zones": zones.assign(people=zones.other),
+        "other_sites": sites.assign(fleet=sites.als),
         "census": pd.DataFrame({"zone_id": zones.zone_id, "homes": 5}),
     }
     for name, table in tables.items():
@@ -69,6 +80,13 @@ def write_little_city(folder):
         (folder / f"plan{number}.json").write_text(plan % number)
     (folder / "study.toml").write_text(tomli_w.dumps(STUDY))
     return folder / "study.toml"
+
+
+def with_transports(log):
+    """Two patients in three leave the scene after 12 minutes, and reach hospital in 8 more."""
+    left = (pd.to_datetime(log["On Scene"]) + pd.Timedelta(minutes=12)).where(log.index % 3 > 0)
+    there = left + pd.Timedelta(minutes=8)
+    return log.assign(**{"Left Scene": left, "At Hospital": there})
 
 
 def document_with(changes):

@@ -33,9 +33,9 @@ def test_layers_are_checked_even_when_the_roads_are_missing(road_study):
 def test_overload_unreachable_zones_and_conflicts_are_found(matrix_study):
     matrix = matrix_study.parent / "minutes.csv"
     matrix.write_text("\n".join(r for r in matrix.read_text().split("\n") if ",z4," not in r))
-    flags = settings(demand__calls_per_hour=10, model__stations=4)
+    flags = settings(demand__calls_per_hour=20, model__stations=4)
     said = emsgeo("check", matrix_study, *flags, code=2).stdout
-    assert "busy 125% of the time: it is overloaded" in said
+    assert "busy at least 250% of the time: it is overloaded" in said
     assert "(40.0% of the demand): z4" in said
     assert "errors: 1" in said
 
@@ -58,3 +58,16 @@ def test_init_keeps_a_name_as_text(tmp_path):
     place = 'São "Paulo" \\ #1\n[model]'
     emsgeo("init", "--place", place, "--out", tmp_path / "study.toml")
     assert read_study(tmp_path / "study.toml").network.place == place
+
+
+def test_check_gives_the_utilisation_that_evaluate_does(road_study):
+    (road_study.parent / "hospitals.csv").write_text("name,lon,lat\nGeneral,10.054,0.054\n")
+    flags = settings(
+        service__scene_minutes=15,
+        simulation__hospitals="hospitals.csv",
+        simulation__transport_share=1,
+        simulation__handover_minutes=20,
+    )
+    busy = summary_of("evaluate", road_study, *flags)["simulation"]["utilisation"]
+    assert busy > 2 * 15 / 60 / 4  # twice what the time on scene alone gives
+    assert f"would be busy {busy:.0%} of the time" in emsgeo("check", road_study, *flags).stdout

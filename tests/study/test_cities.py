@@ -41,6 +41,7 @@ def test_every_network_plans_from_a_call_rate_alone(shared_data, tmp_path, roads
         assert len(gozo) > 100 and set(gozo.station.dropna()) == on_gozo != set()
 
 
+@pytest.mark.drawn
 def test_porto_alegre_with_its_population(shared_data, tmp_path):
     city = shared_data / "porto_alegre"
     flags = settings(
@@ -51,6 +52,7 @@ def test_porto_alegre_with_its_population(shared_data, tmp_path):
     assert (len(demand), demand.weight.sum()) == (1227, 812_935)
 
 
+@pytest.mark.drawn
 def test_the_demo_is_proven_and_its_study_can_be_edited(tmp_path):
     said = emsgeo("demo", "--out", tmp_path).stdout
     assert said.startswith("Today's 12 vehicles, better placed")

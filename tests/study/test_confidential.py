@@ -17,6 +17,8 @@ from emsgeo.core.notices import collect_warnings
 from emsgeo.output.webmap.map_layers import scene_of
 from tests.study.command import emsgeo, settings, summary_of, vehicles
 
+pytestmark = pytest.mark.drawn
+
 SECRETS = re.compile(rb"Patientname|Secretstreet|Overdose|NHS\d{4}")
 COUNT = 150
 

@@ -6,13 +6,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 
 from emsgeo.app.dock.answers import Answers
 from emsgeo.study.record import plain
 from emsgeo.study.settings.guesses import notes_of
 from emsgeo.study.settings.resolver import read_study
+from tests.study.little_city import LEARNT, document_with, write_little_city
 
-pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning"),
+    pytest.mark.usefixtures("summary_only"),
+]
 
 BY_DAY = [1] * 8 + [6] * 12 + [1] * 4
 QUESTIONS = [
@@ -88,3 +93,46 @@ def test_a_class_that_travels_apart_is_noted_beside_the_free_vehicle_figures(
     assert (
         "class green have their own speed or delay" in notes
     ) == noted and "red" not in notes.split()
+
+
+@pytest.fixture
+def logged(tmp_path, brief_learning):
+    """Writes a study with hospitals and a log that does not tell transports apart."""
+    path = write_little_city(tmp_path)
+    keys = LEARNT | {"calibration.source": "log.csv", "simulation.hospitals": "hospitals.csv"}
+
+    def write(changes):
+        path.write_text(tomli_w.dumps(document_with(keys | changes)))
+        return str(path)
+
+    return write
+
+
+def test_a_drag_with_a_log_and_hospitals_is_no_longer_today_and_reads_nothing_again(
+    logged, tmp_path
+):
+    answers = Answers()
+    answers.calibrate(logged({}), str(tmp_path / "learnt"))
+    study = logged({"study.calibration": "learnt/calibration.json"})
+    first, *others = answers.read(study, str(tmp_path / "read"), str(tmp_path / "keep"))["today"]
+    opened = answers._opened
+    figures = answers.estimate(study, [first | {"lon": first["lon"] + 0.01}, *others])
+    assert not figures["is_today"] and figures["change"] and answers._opened is opened
+
+
+@pytest.mark.parametrize(
+    ("changes", "stale"),
+    [
+        ({"travel.off_road_kmh": 5}, True),
+        ({"classes": [{"name": "other"}, {"name": "critical"}]}, True),
+        ({"service.standard_minutes": 9, "travel.delay_minutes": 3, "output.title": "A"}, False),
+    ],
+)
+def test_a_calibration_is_made_again_just_when_what_it_depends_on_changes(
+    logged, tmp_path, changes, stale
+):
+    made = tmp_path / "learnt" / "calibration.json"
+    Answers().calibrate(logged({}), str(made.parent))
+    before, written = made.read_text(), made.stat().st_mtime_ns
+    Answers().calibrate(logged(changes), str(made.parent))
+    assert (made.read_text() != before, made.stat().st_mtime_ns != written) == (stale, stale)

@@ -1,9 +1,9 @@
 """Under each command, every key that is set changes the result or is reported as unused.
 
 Keys come from the schema and values from their types, so a new key is tried by itself. If it
-fails, mend the product, or say why it is idle in emsgeo/study/unused.py, or give it a telling
+fails, mend the product, or say why it is idle in emsgeo/app/unused.py, or give it a telling
 value in VALUES. `evaluate` tries every key, and other commands their own and a sample of the
-shared ones. EMSGEO_EVERY_KEY=1 tries them all, and adds the SLOWEST commands.
+shared ones. EMSGEO_EVERY_KEY=1 tries them all.
 """
 
 import os
@@ -12,6 +12,7 @@ import re
 import socket
 import tempfile
 import typing
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from importlib import import_module
 from pathlib import Path
@@ -21,14 +22,14 @@ import pytest
 from emsgeo.app import unused
 from emsgeo.app.commands import exports
 from emsgeo.app.running import COMMANDS
-from emsgeo.core.errors import EmsgeoError
+from emsgeo.core.errors import EmsgeoError, InfeasibleError
 from emsgeo.core.notices import collect_warnings
 from emsgeo.core.parameters import choices
 from emsgeo.domain.service import CallClass
 from emsgeo.domain.targets import Target
 from emsgeo.models import REGISTRY, model_class
 from emsgeo.models.bases.siting import SitingModel
-from emsgeo.output.report import charts, page, picture
+from emsgeo.operations.fleet import moves
 from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import plain
 from emsgeo.study.settings.document import with_overrides, written_settings
@@ -38,7 +39,6 @@ from tests.study.little_city import CLASSES, document_with, write_little_city
 
 EVERYTHING = bool(os.environ.get("EMSGEO_EVERY_KEY"))
 SAMPLE = 4
-SLOWEST = ("fleet", "roster", "posts", "calibrate", "backtest", "audit")  # seconds for each key
 
 # These say how the work is done, and are meant to leave its result alone.
 MEANS = (
@@ -50,24 +50,79 @@ MEANS = (
 DATA_DEPENDENT = (
     "*.decimal network.use_speed_limits network.speed_unit network.vehicle_* network.join_metres "
     "network.min_island_km travel.skip_unknown_ids travel.matrix_rows calibration.date_order "
-    "calibration.late_arrivals"
+    "calibration.late_arrivals demand.grid_weight"
+)
+# The town has nothing that these could name, or they only guard, so a refusal is all that they
+# can show here. For any other key a refusal is no effect.
+REFUSED = (
+    "*.layer *.x *.y *.crs *.encoding *.max_snap_metres network.place network.bbox *.boundary "
+    "network.radius_km network.*_url network.direction_* network.node_columns demand.spread "
+    "demand.join* demand.drop_unjoined demand.raster_values demand.band travel.site_column "
+    "travel.zone_column calibration.*_duration calibration.zone calibration.timezone classes.share"
+)
+# What a key needs beside it.
+TRANSPORT = {"simulation.hospitals": "hospitals.csv", "simulation.transport_share": 0.5}
+APART = {"sites.vehicles": None, "today.source": "stations.csv"}
+COMPANY = {
+    "demand.calls_period": {"demand.calls": "other", "demand.calls_per_hour": None},
+    "demand.class_shares": {"classes": CLASSES},
+    "today.*": APART,
+    "today.source": {"sites.vehicles": None, "evaluate.plan": "plan1.json"},
+    "travel.matrix": {"network.source": None, "travel.matrix": "minutes.csv"},
+    "travel.demand_matrix": {"network.source": None, "travel.matrix": "minutes.csv"},
+    "travel.*_column": {"travel.matrix": "seconds.csv"},
+    "simulation.hospitals": TRANSPORT,
+    "*.transport_share": TRANSPORT,
+    "*.handover_minutes": TRANSPORT,
+    "targets.mean_minutes": {"targets": [{"name": "most", "mean_minutes": 6}]},
+    "*.budget": {"sites.cost": "other"},
+    "fleet.target_share": {"fleet.vehicles": None, "fleet.target_share": 0.3},
+    "model.add_stations": {"model.stations": None},
+    "calibration.district": {"demand.district": None},
+    "roster.same_every_day": {"simulation.hourly_profile": [1] * 120 + [3] * 48},
+    "calibration.left_scene": {"calibration.source": "steps.csv"},
+    "calibration.at_hospital": {"calibration.source": "steps.csv"},
+    "calibration.origin_pattern": {"calibration.origin": "Unit"},
+    "roster.floor_hours": {"roster.floor_share": 0.5},
+}
+LOG_COLUMNS = (
+    "call_id unit received dispatched en_route on_scene left_scene at_hospital available "
+    "priority station first_due"
 )
 DAY = [1] * 12 + [5] * 12
 VALUES = {
-    "study.calibration": ["absent.json"],
+    "study.calibration": [
+        str(Path(__file__).parents[1] / "released/0.2.0/town-emsgeo/calibration/calibration.json")
+    ],
     "study.guessed": [["travel.delay_minutes"]],
     "network.speeds": [{"residential": 15}],
     "network.bbox": [[10, 0, 11, 1]],
     "network.direction_values": [{"1": "forward"}],
     "network.*_columns": [["other", "other"]],
-    "*.source": ["absent.csv"],
+    "network.source": ["other_roads.gpkg"],
+    "demand.source": ["other_zones.csv"],
+    "sites.source": ["other_sites.csv"],
+    "calibration.source": ["steps.csv"],
+    **{f"calibration.{key}": ["", "Unit", "Dispatched"] for key in LOG_COLUMNS.split()},
+    "calibration.origin": ["Priority"],
+    "calibration.district": ["Unit"],
+    "calibration.min_travel_minutes": [3],
+    "calibration.origin_pattern": ["M([0-9])"],
+    "travel.matrix": ["between.csv", "seconds.csv"],
+    "travel.time_column": ["slow"],
+    "*.budget": [1],
+    "*.district_floor": [0.9],
+    "model.vehicles": [3, 5, {"als": 3, "bls": 2}],
     "*.crs": ["EPSG:32633"],
     "*.encoding": ["utf-16"],
     "*.required": ["flag"],
     "*.max_vehicles": ["other", "flag"],
     "*.max_snap_metres": [0.001],
-    "*.exclude_sites": [["1", "2", "4"]],
-    "*.exclude_layouts": [[[a, b] for a in "12345" for b in "12345" if a < b]],
+    "*.exclude_sites": [["1", "2", "4"], ["2", "4"]],
+    "*.exclude_layouts": [
+        [[a, b] for a in "1234" for b in "1234" if a < b],
+        [["2", "3", "4"], ["1", "2", "4"]],
+    ],
     "*.max_vehicles_by_site": [dict.fromkeys("12345", 1)],
     "*.hourly_*": [DAY],
     "*.spread_quantiles": [[[0.1, 0.5], [0.5, 1], [0.9, 3]]],
@@ -75,8 +130,9 @@ VALUES = {
     "demand.join": ["absent.csv"],
     "today.source": ["stations.csv", "sites.csv"],
     "travel.delays": [[{"step": "turnout", "minutes": 2}]],
-    "travel.demand_matrix": ["absent.csv"],
-    "simulation.hospitals": ["hospitals.csv"],
+    "travel.demand_matrix": ["between.csv"],
+    "*.id": ["other", "lon"],
+    "simulation.hospitals": ["sites.csv"],
     "simulation.roster": ["roster.csv"],
     "simulation.replay": ["log.csv"],
     "simulation.move_up": ["coverage"],
@@ -89,7 +145,7 @@ VALUES = {
     "alternatives.without": [["1"], ["4"]],
     "roster.starts": [[6, 18]],
     "roster.lengths": [[24]],
-    "roster.own_shifts": [[{"sites": ["1", "2", "4"], "lengths": [24]}]],
+    "roster.own_shifts": [[{"sites": ["1", "2", "4"], "starts": [0], "lengths": [24]}]],
     "posts.plan": ["plan2.json"],
     "posts.sites": [["2", "3", "4"]],
     "sweep.setting": ["study.demand_factor"],
@@ -101,7 +157,7 @@ VALUES = {
     "output.tiles": ["Esri.WorldGrayCanvas"],
     "calibration.*keep": [{"Unit": ["M01"]}],
     "calibration.classes": [{"all": ["critical", "other"]}],
-    "calibration.held_out_days": [["2024-05-07"]],
+    "calibration.held_out_days": [["2024-05-07", "2024-05-08", "2024-05-09"]],
     "calibration.backtest_from": ["2024-05-12"],
     "calibration.timezone": ["Nowhere/Town"],
 }
@@ -121,6 +177,13 @@ BY_COMMAND = {
     "compare": {"compare.plans": ["plan1.json"]},
     "alternatives": {"alternatives.count": 1},
     **dict.fromkeys(("calibrate", "backtest", "audit"), LOG),
+}
+# The three commands read a log alike, and an audit is the quickest.
+OWN_KEYS = {
+    "run": "study.*",
+    "audit": "calibration.*",
+    "calibrate": "calibration.*travel_* calibration.held_out_days travel.*",
+    "backtest": "calibration.backtest_from calibration.held_out_days service.* simulation.calls",
 }
 TARGETS = [{"name": "most", "share": 0.3, "minutes": 6}]
 # Settings in whose company others fall idle, each with the keys to try there.
@@ -150,6 +213,12 @@ CASES = {
         "demand.[!m]* demand.max_zones network.buildings",
     ),
     "today apart": ({"sites.vehicles": None, "today.source": "stations.csv"}, "today.*"),
+}
+# The keys that those settings rule out, so that they are refused there.
+CONFLICTS = {
+    "on a matrix": "network.source sites.candidates travel.spread_quantiles",
+    "own spread": "travel.link_cv travel.spread_quantiles",
+    "made zones": "demand.*",
 }
 MODEL_NEEDS = {
     "vehicles": 4,
@@ -203,26 +272,30 @@ class Trial:
     """One command on one study, run again with single keys changed."""
 
     def __init__(self, path, command, changes):
-        self.path, self.command = path, command
+        self.path, self.command, self.changes = path, command, changes
         self.document = document_with(BY_COMMAND.get(command, {}) | changes)
         self.memory = MEMORY.setdefault(path, {})
         self.record, self.write, self.unused, _ = self.run({})
         self.files = None
 
+    def study(self, changes):
+        learning = COMMANDS.get(self.command) == "calibrating"
+        return study_of(with_overrides(self.document, changes), self.path, {}, learning=learning)
+
     def run(self, changes):
-        study = study_of(with_overrides(self.document, changes), self.path)
+        study = self.study(changes)
         with collect_warnings() as said:
-            learns = COMMANDS.get(self.command) == "calibrating"
-            space = Pipeline(study, study, None) if learns else Pipeline.open(study)
-            space._memory.update(self.memory)
+            space = Pipeline.open(study, _memory=dict(self.memory))
+            more = ()
             if self.command in COMMANDS:
                 module = import_module(f"emsgeo.app.commands.{COMMANDS[self.command]}")
                 outcome = getattr(module, self.command)(space)
                 record, write, text = plain(outcome.record), outcome.write, outcome.text
+                more = outcome.unused
             else:
                 write = lambda folder, _: self.export(space, folder)  # noqa: E731
                 record, text = self.written(write), ""
-            idle = unused.unused_settings(space, self.command)
+            idle = unused.unused_settings(space, self.command, more)
         if not changes:
             self.memory.update(space._memory)
         # A setting that the result merely repeats has not changed it.
@@ -243,8 +316,8 @@ class Trial:
         # Folium's ids are random, and the list of the model's settings only repeats them.
         return {k: re.sub(r"[0-9a-f]{32}|<dt>Model</dt>.*", "", text) for k, text in texts.items()}
 
-    def is_silent(self, key, field):
-        """Whether no value of the key changes anything, is refused, or is said to be unused."""
+    def outcome(self, key, field):
+        """ "heeded" if a value changes something or is said to be unused; else how it was not."""
         section, name = key.split(".")
         if section in ("classes", "targets"):
             key = f"{section}.{self.document[section][0]['name']}.{name}"
@@ -253,67 +326,79 @@ class Trial:
         for value in values:
             try:
                 record, write, idle, said = self.run({key: value})
-            except EmsgeoError as error:
-                if re.search(rf"\b{name} = .*: should be", str(error)):
-                    continue  # Out of the key's range.
-                return False
+            except InfeasibleError:
+                return "heeded"  # A rule that leaves no plan has had its effect.
+            except EmsgeoError:
+                continue
             if key in idle:
                 assert record == self.record, f"{key} is said to be unused, but changes the result"
-                return False
+                return "heeded"
             told = (f"{name}" in text and re.search("(?i)not use|no effect", text) for text in said)
             if any(told) or record != self.record:
-                return False
+                return "heeded"
             writers.append(write)
         if not writers:
-            return bool(values)
+            return "refused" if values else "heeded"
         self.files = self.files or self.written(self.write)
-        return self.written(writers[0]) == self.files
+        return "silent" if self.written(writers[0]) == self.files else "heeded"
 
-    def silent_keys(self, patterns="*", sample=None):
+    def unheeded_keys(self, patterns="*", sample=None, conflicts=""):
         fields = {
             key: field
             for key, field in schema(self.document).items()
             if matches(key, patterns) and not matches(key, f"{MEANS} {DATA_DEPENDENT}")
         }
         # The others are reported whatever their value.
-        study = study_of(self.document, self.path)
+        study = self.study({})
         keys = [key for key in fields if unused.reads(self.command, key, study)]
         if sample and not EVERYTHING:
-            mine = "study.*" if self.command == "run" else f"{self.command}.* calibration.*"
+            mine = OWN_KEYS.get(self.command, f"{self.command}.*")
             own = [key for key in keys if matches(key, mine)]
             shared = [key for key in keys if key not in own]
             keys = own + random.Random(self.command).sample(shared, min(sample, len(shared)))
-        return [key for key in keys if self.is_silent(key, fields[key])]
+        found = {key: self.in_company(key).outcome(key, fields[key]) for key in keys}
+        excused = [
+            key
+            for key in keys
+            if found[key] == "refused" and matches(key, f"{REFUSED} {conflicts}")
+        ]
+        return {key: how for key, how in found.items() if how != "heeded" and key not in excused}
+
+    def in_company(self, key):
+        needs = [changes for pattern, changes in COMPANY.items() if fnmatchcase(key, pattern)]
+        with suppress(EmsgeoError):  # The study may rule that company out.
+            return Trial(self.path, self.command, self.changes | needs[-1]) if needs else self
+        return self
 
 
 MEMORY = {}
 
 
 @pytest.fixture(scope="module")
-def city(tmp_path_factory):
+def city(tmp_path_factory, brief_learning):
     def refuse(*_):
         raise AssertionError("No setting here may lead to the network.")
 
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(moves, "_FRUITLESS_RESTARTS", 2)
         patch.setattr(socket.socket, "connect", refuse)
         patch.setattr(socket, "getaddrinfo", refuse)
-        # Drawing takes most of the time, and shows nothing that the tables lack.
-        patch.setattr(charts, "chart_svg", lambda chart: "")
-        patch.setattr(picture, "_png", lambda *_: b"")
-        patch.setattr(page, "write_workbook", lambda *_: None)
         yield write_little_city(tmp_path_factory.mktemp("city"))
 
 
-@pytest.mark.parametrize("command", [c for c in unused.READS if EVERYTHING or c not in SLOWEST])
+@pytest.mark.parametrize("command", unused.READS)
 def test_every_command(city, command):
-    assert Trial(city, command, {}).silent_keys(sample=command != "evaluate" and SAMPLE) == []
+    assert Trial(city, command, {}).unheeded_keys(sample=command != "evaluate" and SAMPLE) == {}
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_keys_in_company(city, case):
     changes, patterns = CASES[case]
     for command in ("evaluate", "run") if EVERYTHING else ("evaluate",):
-        assert Trial(city, command, changes).silent_keys(patterns) == [], command
+        assert (
+            Trial(city, command, changes).unheeded_keys(patterns, conflicts=CONFLICTS.get(case, ""))
+            == {}
+        )
 
 
 @pytest.mark.parametrize("name", REGISTRY)
@@ -330,7 +415,7 @@ def test_every_model(city, name):
         f"model.{key}" for key in fields if name == "goal" or key not in SitingModel.model_fields
     ]
     patterns = " ".join([*own, "sites.max_vehicles classes.weight classes.max_wait_minutes"])
-    assert Trial(city, "run", changes).silent_keys(patterns) == []
+    assert Trial(city, "run", changes).unheeded_keys(patterns) == {}
 
 
 def test_every_command_says_what_it_reads():
@@ -340,4 +425,13 @@ def test_every_command_says_what_it_reads():
 def test_a_key_that_is_ignored_in_silence_is_caught(city, monkeypatch):
     monkeypatch.setitem(unused.READS, "evaluate", "*")
     trial = Trial(city, "evaluate", {})
-    assert trial.silent_keys("model.reliability service.busy_minutes") == ["model.reliability"]
+    assert trial.unheeded_keys("model.reliability service.busy_minutes") == {
+        "model.reliability": "silent"
+    }
+
+
+def test_a_refusal_is_not_taken_for_an_effect(city, monkeypatch):
+    monkeypatch.setitem(VALUES, "demand.source", ["absent.csv"])
+    assert Trial(city, "evaluate", {}).unheeded_keys("demand.source") == {
+        "demand.source": "refused"
+    }

@@ -11,7 +11,6 @@ import pytest
 import tomli_w
 
 from emsgeo.app.running import execute
-from emsgeo.output.report import charts, picture
 from emsgeo.output.words import percent
 from tests.study.little_city import CLASSES, document_with, write_little_city
 
@@ -46,10 +45,7 @@ def words_of(path):
 
 @pytest.fixture(scope="module")
 def city(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(charts, "chart_svg", lambda chart: "")
-        patch.setattr(picture, "_png", lambda *_: b"")
-        yield write_little_city(tmp_path_factory.mktemp("city"))
+    return write_little_city(tmp_path_factory.mktemp("city"))
 
 
 @pytest.mark.parametrize("seed", range(12))

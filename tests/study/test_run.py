@@ -40,6 +40,7 @@ def test_the_summary_holds_what_it_takes_to_run_it_again(matrix_study):
     assert again | {"seconds": 0} == first | {"seconds": 0}
 
 
+@pytest.mark.drawn
 def test_a_run_on_roads_writes_every_layer(road_study):
     summary = summary_of("run", road_study)
     out = road_study.parent / "out"

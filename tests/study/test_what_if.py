@@ -13,7 +13,10 @@ from emsgeo.study.pipeline import stages
 from tests.study.command import refusal, settings, summary_of
 from tests.study.conftest import STEP
 
-pytestmark = pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::emsgeo.EmsgeoWarning"),
+    pytest.mark.usefixtures("summary_only"),
+]
 
 STEPS_AND_SHIFTS = """
 calls = 5000
@@ -221,3 +224,15 @@ def test_another_citys_plan_is_refused(road_study):
     (road_study.parent / "plan.json").write_text(json.dumps(plan))
     flags = settings(evaluate__plan="plan.json")
     assert "km from the nearest road" in refusal("evaluate", road_study, *flags)
+
+
+@pytest.mark.parametrize("key", ["model.exclude_sites", "fleet.exclude_sites"])
+def test_a_new_station_keeps_off_the_sites_that_the_study_excludes(road_study, key):
+    def added(excluded):
+        what_if = emsgeo.WhatIf.open(road_study, overrides={key: excluded})
+        what_if.add()
+        return {"lon": what_if.stations[-1].lon, "lat": what_if.stations[-1].lat}
+
+    assert (added(["s33"]), added(["s55"])) == (at(5, 5), at(3, 3))
+    with pytest.raises(InputError, match="taken or excluded"):
+        added(["s33", "s55"])

@@ -23,6 +23,7 @@ from emsgeo.places.on_roads import find_problem_points
 from emsgeo.places.places import Demand, Places, Sites
 from emsgeo.places.sites import read_sites
 from emsgeo.readers.used_columns import collect_columns, column_lines
+from emsgeo.simulation import SimulationResult
 from emsgeo.study.pipeline.assembling import stranded_zones
 from emsgeo.study.pipeline.pipeline import FULL_MATRIX_PAIRS, Pipeline
 from emsgeo.study.record import RESULT_FORMAT, input_files, write_json
@@ -196,22 +197,30 @@ def _check_load(checkup: Checkup, pipeline: Pipeline, rate: float) -> None:
         "model.vehicles": sum(planned.values()) if isinstance(planned, dict) else planned,
         "The most that the cap per station allows": stations * cap if stations and cap else None,
     }
-    uses = [(name, count, "at least ", load / count) for name, count in fleets.items() if count]
     if today and sites.today:
         with collect_warnings():  # They are those of `emsgeo evaluate`.
             run = evaluate(
                 problem, today, "full", pipeline.simulation, pipeline.replay()
             ).simulation
-        count = int(sites.today.counts.sum())
-        use = ("", run.utilisation) if run and run.utilisation else ("at least ", load / count)
-        uses.insert(0, ("Today's fleet", count, use[0], max(use[1], bool(run and run.overloaded))))
-    for name, count, least, busy in uses:
-        use_of = f"{name}, {count} vehicles, would be busy {least}{busy:.0%} of the time"
-        if busy >= _HEAVY_USE:
-            verdict = "it is overloaded" if busy >= 1 else "many calls will wait"
-            checkup.warnings.append(f"{use_of}: {verdict}. Check the call rate and busy time.")
-        else:
-            checkup.facts.append(f"load: {use_of[0].lower()}{use_of[1:]}")
+        _say_use(checkup, "Today's fleet", int(sites.today.counts.sum()), load, run)
+    for name, vehicles in fleets.items():
+        if vehicles:
+            _say_use(checkup, name, vehicles, load, None)
+
+
+def _say_use(
+    checkup: Checkup, name: str, vehicles: int, load: float, run: SimulationResult | None
+) -> None:
+    """Without a simulation, the drive to the scene and the hours off duty are left out."""
+    simulated = run.utilisation if run else None
+    busy = load / vehicles if simulated is None else simulated
+    least = "at least " * (simulated is None)
+    use = f"{name}, {vehicles} vehicles, would be busy {least}{busy:.0%} of the time"
+    if (overloaded := busy >= 1 or (run and run.overloaded)) or busy >= _HEAVY_USE:
+        verdict = "it is overloaded" if overloaded else "many calls will wait"
+        checkup.warnings.append(f"{use}: {verdict}. Check the call rate and busy time.")
+    else:
+        checkup.facts.append(f"load: {use[0].lower()}{use[1:]}")
 
 
 def _check_pieces(checkup: Checkup, pipeline: Pipeline, zones: Demand) -> None:

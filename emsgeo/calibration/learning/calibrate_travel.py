@@ -201,7 +201,7 @@ def sites_of(origins: np.ndarray | pd.Series, sites: Sites) -> Ints:
         loose[loosely(name)] = -1 if loosely(name) in loose else position
     name_of, names = pd.factorize(origins)
     found = [exact.get(name, loose.get(loosely(name), -1)) for name in names]
-    return np.array(found, dtype=np.int64)[name_of]
+    return np.array([*found, -1], dtype=np.int64)[name_of]  # A missing origin has the code -1.
 
 
 def _held_out_days(log: CallLog, days: np.ndarray) -> np.ndarray:

@@ -26,8 +26,8 @@ from emsgeo.operations.improving import FleetChoices, Improver, changed
 from emsgeo.operations.trials import Trials
 from emsgeo.simulation.dispatch import allowed_types
 
-_HOPELESS, _NEAR, _NEAR_MISS = -0.02, -0.03, -0.004  # in merit
-_FRUITLESS_STEPS = 6
+_HOPELESS, _NEAR, _NEAR_MISS = -0.02, -0.03, -0.006  # in merit
+_FRUITLESS_STEPS, _TRIES_AT_A_NEAR_MISS = 6, 3
 _SITE_PRICES = (1.0, 0.5, 2.0, 4.0)  # as multiples of what the same money buys in vehicles
 _MIXES = (1.0, 0.6, 1.3, 0.0)  # a cheaper type's vehicles, as a multiple of its share of the work
 _SCREENINGS = 500
@@ -48,8 +48,6 @@ class FleetSearch:
         # With only shares on time to meet, floors are held by a penalty, which is more exact.
         self._by_share = not (problem.targets or any(self.tables.measures))
         self._floors = np.full(self.tables.cells.district.max() + 1, settings.district_floor or 0.0)
-        if not settings.vehicles:
-            self._refuse_the_impossible()
         self._set_scorer()
         self.rules, self._first = opening(problem, settings, self.scorer)
         self._moves = LocalSearch(self.scorer, self.rules, self._random, trials.deadline)
@@ -85,6 +83,7 @@ class FleetSearch:
 
     def cheapest(self) -> tuple[Improver, Ints]:
         """It may miss the targets, if nothing that was found meets them."""
+        self._refuse_the_impossible()
         with progress.stage("Sizing the fleet") as self._advance:
             layout, near_miss = self._smallest(self.scorer.score(self._first), thorough=True)
             layouts = [layout]
@@ -93,7 +92,7 @@ class FleetSearch:
                 for factor in _SITE_PRICES:
                     self._rent = factor * money * self._site_price
                     self._reweigh(None)
-                    merged = self._moves.descend(self.scorer.score(layout.vehicles))
+                    merged = self._moves.descend(self._scored(layout))
                     layouts.append(self._smallest(merged, thorough=False)[0])
         improver = Improver(self.staffing(), self.trials)
         with self.trials.allowance("Trying cheaper fleets", _SCREENINGS):
@@ -262,7 +261,7 @@ class FleetSearch:
             gained = found.merit > record + 1e-4 or found.overloaded
             record, fruitless = max(record, found.merit), 0 if gained else fruitless + 1
             self._reweigh(found)
-            before = layout = self.scorer.score(layout.vehicles)
+            before = layout = self._scored(layout)
             for _ in range(1 if found.merit > _NEAR else max(layout.vehicles.sum() // 12, 1)):
                 layout = self._one_more(layout) or layout
             if layout is before:
@@ -270,15 +269,23 @@ class FleetSearch:
             layout = self._moves.descend(layout, before)
         best, trial = None, self._moves.descend(layout)
         while True:
-            trial, found = self._settled(trial, thorough=thorough, to_pass=True)
-            if not found.met:
-                break
-            if not (fewer := self._moves.shrink(best := self.scorer.score(trial.vehicles))):
+            # A vehicle that is only just needed is worth a longer search.
+            for _ in range(_TRIES_AT_A_NEAR_MISS if thorough else 1):
+                trial, found = self._settled(trial, thorough=thorough, to_pass=True)
+                if found.met or found.merit < _NEAR_MISS:
+                    break
+            if not found.met or not (fewer := self._moves.shrink(best := self._scored(trial))):
                 break
             trial = self._moves.descend(fewer, best)
+        near_miss = trial if not found.met and found.merit > _NEAR_MISS else None
+        best = best or (near_miss and self._one_more(self._scored(near_miss)))
         if best and thorough:
             best = self._settled(best, thorough=True, to_pass=False)[0]
-        return best or trial, trial if best and _NEAR_MISS < found.merit < 0 else None
+        return best or trial, near_miss
+
+    def _scored(self, layout: Scored) -> Scored:
+        """Afresh, since the weights may have changed."""
+        return self.scorer.score(layout.vehicles)
 
     def _settled(
         self, layout: Scored, *, thorough: bool, to_pass: bool

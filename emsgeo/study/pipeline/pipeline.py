@@ -205,7 +205,7 @@ class Pipeline:
         times from the road are left out.
         """
         study, settings, used, between = self.study, self.simulation, None, None
-        on_matrix = "matrix" in self.given or study.travel.matrix
+        on_matrix = "matrix" in self.given or bool(study.travel.matrix)
         moving = moving or any(one and one.posting for one in only)
         roams = moving or study.leaves_posts or settings.move_up != "none"
         if on_matrix:

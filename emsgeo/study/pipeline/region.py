@@ -18,7 +18,7 @@ def region_of(pipeline: Pipeline, log: CallLog) -> Region:
     sites = pipeline.sites if study.names_sites else None
     if zones:  # The classes and the jobs are the log's to tell.
         zones = replace(zones, calls=replace(zones.calls, class_shares={}, busy_minutes=None))
-    given = {"roads": roads, "zones": zones, "sites": sites}
+    given = {**pipeline.given, "roads": roads, "zones": zones, "sites": sites}
 
     def posed(calibration: Calibration) -> tuple[Problem, SimulationSettings]:
         learnt = replace(pipeline, study=as_learnt(study, calibration), given=given)

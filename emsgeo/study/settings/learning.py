@@ -16,10 +16,11 @@ _STAND_INS = (
 _FIRST_GUESSES = "sites.vehicles today.vehicles demand.calls"
 # The study tells where the service works and how it is run. How long things take is learnt.
 LEARNING_KEYS = (
-    "network.* demand.* sites.* today.* calibration.* -demand.calls_per_hour -demand.calls_period "
-    f"-demand.class_shares -demand.busy_minutes travel.matrix {MATRIX_KEYS} travel.off_road_kmh "
-    "travel.acceleration_kmh_per_minute classes.name classes.diverts_from simulation.* "
-    f"-simulation.calls -simulation.enabled -simulation.replay -simulation.call_table {_STAND_INS}"
+    "network.* demand.* sites.* today.* calibration.* -*.required -*.cost -*.capacity -*.first_due "
+    "-*.max_vehicles -demand.calls_per_hour -demand.calls_period -demand.class_shares "
+    f"-demand.busy_minutes travel.matrix {MATRIX_KEYS} travel.acceleration_kmh_per_minute "
+    "travel.off_road_kmh classes.name classes.diverts_from simulation.* -simulation.calls "
+    f"-simulation.enabled -simulation.replay -simulation.call_table {_STAND_INS}"
 )
 
 

@@ -22,6 +22,7 @@ _EXCLUDES = {
 # A user may combine these. What was learnt is one whole, and goes whole.
 _COVERS_LEARNT = {
     "travel.delay_minutes": ("travel.delay_sd_minutes", "travel.delays"),
+    "travel.delay_sd_minutes": ("travel.delays",),
     "travel.delays": ("travel.delay_minutes", "travel.delay_sd_minutes"),
     **dict.fromkeys(
         ("travel.distribution", "travel.spread_factor", "travel.spread_cap"),
@@ -47,7 +48,7 @@ def displaces(key: str, other: str, learnt_value: Any = None) -> bool:
     # A class speaks for itself alone. A section speaks for the learnt classes too.
     if entry != their_entry and (entry or not is_learnt):
         return False
-    if (key, other) == ("travel.delay_minutes", "travel.delays") and learnt_value:
+    if key.startswith("travel.delay_") and other == "travel.delays" and learnt_value:
         # Where the log shows only the turnout, the study's delay is the call handling before it.
         return any("step" not in row for row in learnt_value)
     covered = _COVERS_LEARNT.get(quantity, ()) if is_learnt else ()
