@@ -34,7 +34,6 @@ Settings = Annotated[
 Progress = Annotated[
     Style, typer.Option("--progress", help="How to report on standard error; json is for programs.")
 ]
-SavedPlan = Annotated[Path | None, typer.Option(help="A saved result, in place of today.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; by default one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.")]
 
@@ -166,17 +165,24 @@ def _add_plain_command(name: str, purpose: str) -> None:
 _add_plain_command("run", "Plan stations and vehicles, and write layers, map and report.")
 
 
-@app.command()
-def evaluate(
-    study: StudyFile,
-    out: Folder,
-    plan: SavedPlan = None,
-    settings: Settings = None,
-    progress: Progress = Style.AUTO,
-) -> None:
-    """Judge today's layout or a saved plan by simulation, without optimising."""
-    flags = {"evaluate.plan": str(plan.absolute()) if plan else None}
-    _perform(progress, lambda: _execute("evaluate", study, out, settings, flags))
+def _add_plan_command(name: str, purpose: str) -> None:
+    @app.command(name, help=purpose)
+    def command(
+        study: StudyFile,
+        out: Folder,
+        plan: Annotated[
+            Path | None, typer.Option(help="A saved result, in place of today.")
+        ] = None,
+        settings: Settings = None,
+        progress: Progress = Style.AUTO,
+    ) -> None:
+        flags = {f"{name}.plan": str(plan.absolute()) if plan else None}
+        _perform(progress, lambda: _execute(name, study, out, settings, flags))
+
+
+_add_plan_command(
+    "evaluate", "Judge today's layout or a saved plan by simulation, without optimising."
+)
 
 
 @app.command()
@@ -210,17 +216,9 @@ def roster(
     _perform(progress, lambda: _execute("roster", study, out, settings, flags))
 
 
-@app.command()
-def posts(
-    study: StudyFile,
-    out: Folder,
-    plan: SavedPlan = None,
-    settings: Settings = None,
-    progress: Progress = Style.AUTO,
-) -> None:
-    """Make a posting table, and compare it with staying at home and with coverage move-up."""
-    flags = {"posts.plan": str(plan.absolute()) if plan else None}
-    _perform(progress, lambda: _execute("posts", study, out, settings, flags))
+_add_plan_command(
+    "posts", "Make a posting table, and compare it with staying at home and with coverage move-up."
+)
 
 
 @app.command()

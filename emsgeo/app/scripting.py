@@ -9,7 +9,7 @@ from emsgeo.calibration.backtesting import Backtest, backtest_of
 from emsgeo.calibration.calibrate import calibration_of
 from emsgeo.calibration.stored import Calibration
 from emsgeo.core.errors import InputError
-from emsgeo.core.parameters import Parameters
+from emsgeo.core.parameters import Parameters, keys_among
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import CallClass, Service
 from emsgeo.domain.targets import Target
@@ -76,14 +76,7 @@ def build_problem(
             f"roads is a {type(roads).__name__}. Give the result of read_network, "
             "download_network, network_from_graph or read_matrix."
         )
-    service = Service(
-        standard_minutes=standard_minutes,
-        busy_minutes=busy_minutes,
-        busy_cv=busy_cv,
-        travel_factor=travel_factor,
-        scene_minutes=scene_minutes,
-        scene_cv=scene_cv,
-    )
+    service = Service(**keys_among(Service, locals()))
     document = {
         "service": service.model_dump(exclude_defaults=True),
         "travel": _written(travel),
@@ -199,11 +192,8 @@ def _pipeline(
 
 
 def _given(roads: object, zones: Demand | None, sites: Sites | None) -> dict[str, Any]:
-    return {
-        "matrix" if isinstance(roads, TravelTimes) else "roads": roads,
-        "zones": zones,
-        "sites": sites,
-    }
+    kind = "matrix" if isinstance(roads, TravelTimes) else "roads"
+    return {kind: roads, "zones": zones, "sites": sites}
 
 
 def _written(settings: Parameters | None) -> dict[str, Any]:

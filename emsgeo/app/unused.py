@@ -7,7 +7,7 @@ the other settings, also gives a warning. tests/study/test_every_key.py checks b
 from collections.abc import Collection, Mapping
 from itertools import groupby
 
-from emsgeo.app.idle_keys import IDLE
+from emsgeo.app.idle_keys import idle_keys
 from emsgeo.core.errors import listed
 from emsgeo.core.notices import note
 from emsgeo.study.pipeline.pipeline import Pipeline
@@ -15,7 +15,6 @@ from emsgeo.study.settings.document import matches, split_key
 from emsgeo.study.settings.learning import LEARNING_KEYS, learning_keys
 from emsgeo.study.settings.schema import Study
 
-# Patterns of keys, in which a class's or a target's key is "classes.share". "-" takes keys out.
 _PLACES = "network.* demand.* sites.* today.* study.calibration"
 _REPORT = "study.notes study.guessed output.title output.credits"
 _JUDGED = (
@@ -68,25 +67,15 @@ def reads(command: str, key: str, study: Study) -> bool:
 
 def unused_settings(pipeline: Pipeline, command: str, more: Collection[str] = ()) -> dict[str, str]:
     """Each written key that played no part, with the reason. Call it after the work."""
-    study, written = pipeline.study, pipeline.study.written
-    found = {
-        key: f"{command} does not use it"
-        for key in written
-        if key in more or not reads(command, key, study)
-    }
+    study, plain = pipeline.study, f"{command} does not use it"
+    found = {key: plain for key in study.written if key in more or not reads(command, key, study)}
     found |= {key: reason for key, reason in study.overruled.items() if key not in found}
-    for idle in IDLE:
-        keys = [key for key in written if key not in found and matches(key, idle.keys)]
-        if keys and (not idle.commands or command in idle.commands.split()) and idle.when(pipeline):
-            found |= dict.fromkeys(
-                keys, idle.reason if idle.warns else f"{command} does not use it"
-            )
-            if idle.warns:
-                note(
-                    "unused_setting",
-                    f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {idle.reason}.",
-                    keys=keys,
-                )
+    for patterns, reason in idle_keys(pipeline, command):
+        keys = [key for key in study.written if key not in found and matches(key, patterns)]
+        found |= dict.fromkeys(keys, reason or plain)
+        if keys and reason:
+            wording = f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {reason}."
+            note("unused_setting", wording, keys=keys)
     return found
 
 

@@ -111,6 +111,13 @@ class Parameters(BaseModel):
         ]
 
 
+def keys_among(settings: type[Parameters], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's `locals()` that are keys, so that no list by hand can leave one out."""
+    return {
+        key: arguments[key] for key in settings.model_fields if key in arguments and key != "source"
+    }
+
+
 def is_keyword(settings: type[Parameters], key: str, value: object) -> bool:
     """Whether the value of a path setting is one of its words instead."""
     extra: Any = settings.model_fields[key].json_schema_extra

@@ -23,7 +23,7 @@ from emsgeo.travel.times import TravelTimes, Waypoints
 
 _BY_ZONE = ("zone_ids", "weight", "districts", "call_weight", "busy_by_zone")
 _NO_DISTRICTS = "Set district under [demand]."
-_BY_SITE = ("site_ids", "required", "site_cost", "site_capacity", "site_room")
+BY_SITE = ("site_ids", "required", "site_cost", "site_capacity", "site_room")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -96,7 +96,7 @@ class Problem:
     def __post_init__(self) -> None:
         for count, noun, names in (
             (self.zone_count, "zones", _BY_ZONE),
-            (self.site_count, "sites", _BY_SITE),
+            (self.site_count, "sites", BY_SITE),
         ):
             for name in names:
                 values = getattr(self, name)

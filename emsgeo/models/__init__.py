@@ -1,7 +1,9 @@
 """The location models. Each is imported only when it is asked for."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 from emsgeo.core.errors import InputError, suggestion
 
@@ -38,23 +40,13 @@ REGISTRY = {
     "priority": "PriorityQueueing",
 }
 
-__all__ = list(REGISTRY.values())
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
+    __getattr__, __dir__, __all__ = lazy_loader.attach(
+        __name__, submod_attrs={module: [model] for module, model in REGISTRY.items()}
+    )
 
 
 def model_class(name: str) -> "type[Model]":
     if name not in REGISTRY:
         raise InputError(f'There is no model "{name}". {suggestion(name, REGISTRY)}')
     return getattr(import_module(f"{__name__}.{name}"), REGISTRY[name])
-
-
-if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
-
-    def __getattr__(attribute: str) -> Any:
-        for name, class_name in REGISTRY.items():
-            if attribute == class_name:
-                return model_class(name)
-        raise AttributeError(f"module {__name__!r} has no attribute {attribute!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__

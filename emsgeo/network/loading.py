@@ -11,6 +11,7 @@ import pandas as pd
 
 from emsgeo.core.errors import InputError, listed
 from emsgeo.core.files import file_sha256
+from emsgeo.core.parameters import keys_among
 from emsgeo.network.cache import content_key
 from emsgeo.network.network import Network
 from emsgeo.network.settings import (
@@ -90,26 +91,8 @@ def read_network(
     Returns:
         The roads that an ambulance can use.
     """
-    settings = NetworkSettings(
-        layer=layer,
-        crs=None if crs is None else str(crs),
-        encoding=encoding,
-        speeds=speeds or {},
-        use_speed_limits=use_speed_limits,
-        class_column=class_column,
-        speed_column=speed_column,
-        speed_unit=speed_unit,
-        direction_column=direction_column,
-        sd_column=sd_column,
-        direction_values=direction_values or {},
-        node_columns=node_columns,
-        level_columns=level_columns,
-        join_metres=join_metres,
-        vehicle_height_metres=vehicle_height_metres,
-        vehicle_width_metres=vehicle_width_metres,
-        min_island_km=min_island_km,
-    )
-    return _read(source, settings, cache)
+    crs, speeds, direction_values = crs and str(crs), speeds or {}, direction_values or {}
+    return _read(source, NetworkSettings(**keys_among(NetworkSettings, locals())), cache)
 
 
 def download_network(
@@ -151,20 +134,8 @@ def download_network(
     """
     from emsgeo.network.sources.download import download
 
-    settings = NetworkSettings(
-        margin_km=margin_km,
-        radius_km=radius_km,
-        vehicle_height_metres=vehicle_height_metres,
-        vehicle_width_metres=vehicle_width_metres,
-        speeds=speeds or {},
-        use_speed_limits=use_speed_limits,
-        min_island_km=min_island_km,
-        buildings=buildings,
-        refresh=refresh,
-        overpass_url=overpass_url,
-        nominatim_url=nominatim_url,
-    )
-    return download(area, settings, cache)
+    speeds = speeds or {}
+    return download(area, NetworkSettings(**keys_among(NetworkSettings, locals())), cache)
 
 
 def load_network(settings: NetworkSettings, *, cache: bool = True) -> Network:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from emsgeo.core.errors import InputError
 from emsgeo.core.notices import note, warn
+from emsgeo.core.parameters import keys_among
 from emsgeo.places.confidential import impersonal, lists_calls, tell_what_is_shown
 from emsgeo.places.grid import gather_points
 from emsgeo.places.logged_calls import LONG_LOG_ROWS, CallKeys, read_log_rows, width_for_long_log
@@ -106,34 +107,7 @@ def read_demand(
     Returns:
         The zones, in the order of their rows.
     """
-    settings = settings_for(
-        DemandSettings,
-        id=id,
-        weight=weight,
-        calls_per_hour=calls_per_hour,
-        calls=calls,
-        calls_period=calls_period,
-        class_shares=class_shares,
-        busy_minutes=busy_minutes,
-        district=district,
-        call_id=call_id,
-        join=join,
-        join_on=join_on,
-        join_id=join_id,
-        join_layer=join_layer,
-        drop_unjoined=drop_unjoined,
-        layer=layer,
-        x=x,
-        y=y,
-        crs=crs,
-        encoding=encoding,
-        decimal=decimal,
-        max_zones=max_zones,
-        cell_metres=cell_metres,
-        raster_values=raster_values,
-        band=band,
-        confidential=confidential,
-    )
+    settings = settings_for(DemandSettings, **keys_among(DemandSettings, locals()))
     return demand_from(source, settings, network)
 
 

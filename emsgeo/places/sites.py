@@ -7,6 +7,7 @@ import numpy as np
 
 from emsgeo.core.arrays import Floats
 from emsgeo.core.errors import InputError
+from emsgeo.core.parameters import keys_among
 from emsgeo.domain.layout import UNTYPED, Layout
 from emsgeo.places.places import Sites
 from emsgeo.places.settings import SitesSettings
@@ -61,10 +62,7 @@ def read_sites(
     Returns:
         The sites, in the order of their rows.
     """
-    columns = {"id": id, "required": required, "cost": cost, "capacity": capacity, "x": x, "y": y}
-    reading = {"layer": layer, "crs": crs, "encoding": encoding, "decimal": decimal}
-    fleet = {"vehicles": vehicles, "max_vehicles": max_vehicles}
-    return sites_from(source, settings_for(SitesSettings, **fleet, **columns, **reading))
+    return sites_from(source, settings_for(SitesSettings, **keys_among(SitesSettings, locals())))
 
 
 def sites_from(

@@ -25,18 +25,6 @@ class SiteRules:
     limits: Floats
     excluded: frozenset[frozenset[int]] = frozenset()  # whole layouts
 
-    @classmethod
-    def of_count(cls, site_count: int, stations: int) -> "SiteRules":
-        """Any `stations` of the sites."""
-        return cls(
-            must_open=np.zeros(site_count, bool),
-            may_open=np.ones(site_count, bool),
-            fewest=stations,
-            most=stations,
-            rows=np.zeros((0, site_count)),
-            limits=np.zeros(0),
-        )
-
     @property
     def site_count(self) -> int:
         return len(self.must_open)

@@ -46,7 +46,7 @@ def find_routes(
     targets: Snapped,
     travel: TravelModel,
     *,
-    cutoff_minutes: float,
+    cutoff_minutes: float = math.inf,
     cache: bool,
 ) -> Routes:
     """The routes alone. Without a cutoff they depend on the travel model's link spread only."""

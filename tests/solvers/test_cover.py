@@ -9,11 +9,11 @@ from scipy import sparse
 
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.effort import Effort
-from emsgeo.solvers.rules import SiteRules
 from emsgeo.solvers.vehicles.cover_annealing import annealed
 from emsgeo.solvers.vehicles.diagram_bound import diagram_bound
 from emsgeo.solvers.vehicles.multicover import Cover, Tier, cover_rows, most_cover
 from emsgeo.solvers.vehicles.placement import Placement
+from tests.solvers.cases import any_sites
 
 SITES, ZONES = 6, 25
 
@@ -36,7 +36,7 @@ def case(seed):
         wide = sparse.csr_array(1.0 * (random.random((SITES, ZONES)) < 0.85))
         ones = np.ones(ZONES, np.int64)
         tiers.append(replace(tiers[-1], reach=wide, need=ones, weight=0.0 * ones, compulsory=True))
-    rules = replace(SiteRules.of_count(SITES, int(random.integers(2, 5))), fewest=1)
+    rules = replace(any_sites(SITES, int(random.integers(2, 5))), fewest=1)
     if seed % 2:
         rows = np.array([random.uniform(0.5, 1.5, SITES), -1.0 * (np.arange(SITES) < 3)])
         rules = replace(rules, rows=rows, limits=np.array([2.8, -1.0]))
@@ -85,7 +85,7 @@ def test_the_bound_holds_and_the_annealing_keeps_the_rules():
 def test_the_bound_is_well_under_the_linear_relaxation(monkeypatch):
     random = np.random.default_rng(0)
     near = np.linalg.norm(random.random((15, 1, 2)) - random.random((80, 2)), axis=2) < 0.25
-    need, rules = random.integers(2, 4, 80), replace(SiteRules.of_count(15, 15), fewest=1)
+    need, rules = random.integers(2, 4, 80), replace(any_sites(15, 15), fewest=1)
     cover = Cover((Tier(reach=sparse.csr_array(1.0 * near), need=need, weight=np.ones(80)),))
     task = cover, Placement(rules=rules, room=np.full(15, 8), fleet=(8,))
     optimum = cover.value(most_cover(*task, Effort(Deadline(), 60, "exact")).best)

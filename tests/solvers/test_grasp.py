@@ -19,8 +19,8 @@ from emsgeo.solvers.congested.queues import State
 from emsgeo.solvers.congested.wait_limits import PooledLimits, PriorityLimits
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.effort import Effort
-from emsgeo.solvers.rules import SiteRules
 from tests.models.queue_cases import random_problem
+from tests.solvers.cases import any_sites
 
 
 def loads_only(reach, loads, *, stations, fleet, capacities):
@@ -30,7 +30,7 @@ def loads_only(reach, loads, *, stations, fleet, capacities):
     usage = np.column_stack([loads[stream]] * 2)
     arcs = ReachPairs(site=site, stream=stream, minutes=np.ones(len(site)), usage=usage)
     limits = PooledLimits.of_loads(np.array([0.0, *capacities]), 1.0)
-    return Instance.of(arcs, loads, limits, SiteRules.of_count(len(reach), stations), fleet=fleet)
+    return Instance.of(arcs, loads, limits, any_sites(len(reach), stations), fleet=fleet)
 
 
 def improved(instance, servers, move):

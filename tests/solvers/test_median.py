@@ -8,7 +8,6 @@ import pytest
 
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.effort import Effort
-from emsgeo.solvers.rules import SiteRules
 from emsgeo.solvers.siting import branching, covering, median, pairs
 from emsgeo.solvers.siting.assignment_program import AssignmentProgram
 from emsgeo.solvers.siting.benders import solve_by_cuts
@@ -19,6 +18,7 @@ from emsgeo.solvers.siting.packing import pack
 from emsgeo.solvers.siting.pairs import RankedPairs
 from emsgeo.solvers.siting.task import Task
 from emsgeo.travel.times import TravelTimes
+from tests.solvers.cases import any_sites
 
 pytestmark = pytest.mark.solver
 
@@ -37,13 +37,13 @@ def scattered(seed, *, zones=50, sites=18, binary=False):
 
 def budgeted(seed, sites=18):
     cost = np.random.default_rng(seed).uniform(0.5, 1.5, (1, sites))
-    return replace(SiteRules.of_count(sites, 8), fewest=1, rows=cost, limits=np.array([3.5]))
+    return replace(any_sites(sites, 8), fewest=1, rows=cost, limits=np.array([3.5]))
 
 
 @pytest.mark.parametrize("binary", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_branching_and_cuts_equal_the_plain_program(seed, binary):
-    rules = budgeted(seed) if seed >= 2 else SiteRules.of_count(18, 4)
+    rules = budgeted(seed) if seed >= 2 else any_sites(18, 4)
     task = Task(pairs=scattered(seed, binary=binary)[0], rules=rules)
     plain = AssignmentProgram(task).solve(EFFORT)
     for found in (best_sites(task, EFFORT), solve_by_cuts(task, EFFORT, None)):
@@ -56,7 +56,7 @@ def test_branching_and_cuts_equal_the_plain_program(seed, binary):
 def test_the_tree_alone_finds_every_tie_and_its_bound_always_holds(seed, crowded, monkeypatch):
     monkeypatch.setattr(branching, "_MOST_WAITING_BYTES", 0 if crowded else 1e9)
     ranked, table = scattered(seed, zones=30, binary=True)
-    rules = SiteRules.of_count(18, 4)
+    rules = any_sites(18, 4)
     worths = {
         sites: ranked.weight @ table[list(sites)].max(axis=0)
         for sites in itertools.combinations(range(18), 4)
@@ -73,7 +73,7 @@ def test_the_tree_alone_finds_every_tie_and_its_bound_always_holds(seed, crowded
 
 def test_the_ledger_knows_what_every_swap_is_worth():
     (ranked, table), random = scattered(0), np.random.default_rng(0)
-    layout = Interchange(ranked, SiteRules.of_count(18, 4), np.arange(4))
+    layout = Interchange(ranked, any_sites(18, 4), np.arange(4))
     for _ in range(20):
         closed = np.setdiff1d(np.arange(18), layout.stations)
         site, slot = random.choice(closed), random.integers(4)
@@ -108,7 +108,7 @@ def test_packing_keeps_to_open_sites_and_their_capacities(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_adding_zones_as_they_are_missed_finds_the_same_cover(seed, monkeypatch):
     ranked = scattered(seed, zones=120, sites=25, binary=True)[0]
-    rules = replace(SiteRules.of_count(25, 25), fewest=1)
+    rules = replace(any_sites(25, 25), fewest=1)
     task = Task(pairs=ranked, rules=rules, must_serve=np.diff(ranked.start) > 0)
     whole = covering.Covering(120, EFFORT).solve(task, Deadline(), fewest=True)
     monkeypatch.setattr(covering, "_MOST_PAIRS_AT_ONCE", 0)
@@ -125,7 +125,7 @@ def test_a_start_from_a_sample_of_zones_still_ends_at_the_optimum(seed, monkeypa
 
     monkeypatch.setattr(median, "_HUGE_PAIRS", 1)
     monkeypatch.setattr(median, "_SAMPLE_ZONES", 10)
-    found = best_sites(Task(pairs=ranked, rules=SiteRules.of_count(10, 3)), EFFORT)
+    found = best_sites(Task(pairs=ranked, rules=any_sites(10, 3)), EFFORT)
     layouts = itertools.combinations(range(10), 3)
     best = max(ranked.weight @ table[list(sites)].max(axis=0) for sites in layouts)
     assert (found.best.worth, found.bound) == pytest.approx((best, best))

@@ -5,12 +5,12 @@ import pytest
 
 from emsgeo.solvers.deadline import Deadline
 from emsgeo.solvers.effort import Effort
-from emsgeo.solvers.rules import SiteRules
 from emsgeo.solvers.siting import median, recombining
 from emsgeo.solvers.siting.assignment_program import AssignmentProgram
 from emsgeo.solvers.siting.pairs import RankedPairs
 from emsgeo.solvers.siting.task import Task
 from emsgeo.travel.times import TravelTimes
+from tests.solvers.cases import any_sites
 
 EFFORT = Effort(Deadline(), 60)
 
@@ -19,7 +19,7 @@ def along_a_road(weight, stations):
     """Each site covers its own zone and the two beside it."""
     near = 1.0 * (np.abs(np.arange(len(weight))[:, None] - np.arange(len(weight))) <= 1)
     pairs = RankedPairs.of(TravelTimes.from_dense(near), near.ravel(), np.asarray(weight, float))
-    return Task(pairs=pairs, rules=SiteRules.of_count(len(weight), stations))
+    return Task(pairs=pairs, rules=any_sites(len(weight), stations))
 
 
 def test_the_good_halves_of_two_layouts_are_put_together():

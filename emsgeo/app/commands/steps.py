@@ -83,12 +83,6 @@ def routed_in_full(
     return replace(problem, times=pipeline.station_times(staffed))
 
 
-def today_of(problem: Problem) -> Plan | None:
-    if problem.today is None or not problem.today.counts.any():
-        return None
-    return Plan.of_layout(problem, problem.today)
-
-
 def need_today(pipeline: Pipeline, purpose: str) -> Deployment:
     if pipeline.today is None:
         raise InputError(

@@ -83,8 +83,8 @@ def sweep(pipeline: Pipeline) -> Outcome:
             problem = replace(case.problem, classes=classes)
             scored = score(variant, case.label, replace(plan, problem=problem))
             record = {"value": value, **row_of(scored)}
-        if today := steps.today_of(case.problem):
-            before = row_of(score(variant, "Today's layout", today))
+        if today := variant.today:
+            before = row_of(score(variant, today.name, today.plan(case.problem)))
             record["today_coverage"] = before["expected_coverage"]
             record["today_on_time"] = before["on_time"]
         records.append(record)

@@ -9,7 +9,7 @@ from emsgeo.core.errors import InfeasibleError
 from emsgeo.core.limits import MAX_FLEET_PAIRS, refuse_over
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.plan import Plan
-from emsgeo.domain.problem import Problem
+from emsgeo.domain.problem import BY_SITE, Problem
 from emsgeo.evaluation.evaluator import Evaluator
 from emsgeo.evaluation.mexclp import ExpectedCover
 from emsgeo.models.bases.planner_rules import VehicleRules, least
@@ -69,9 +69,7 @@ def _among(
     whole, times = workload.problem, workload.problem.times
     refuse_over(whole.zone_count * len(sites), MAX_FLEET_PAIRS, "pairs of zone and station", "")
     ids = tuple(whole.site_ids[site] for site in sites)
-    by_site = {
-        n: getattr(whole, n) for n in ("required", "site_cost", "site_capacity", "site_room")
-    }
+    by_site = {name: getattr(whole, name) for name in BY_SITE if name != "site_ids"}
     problem = replace(
         whole,
         site_ids=ids,
@@ -100,7 +98,7 @@ def _search(
             search = FleetSearch(given, trials)
         except InfeasibleError:
             search = FleetSearch(settings, trials)
-        found = search.quick_ladder(int(today.sum()), plan, _FURTHER_VEHICLES)
+        found = search.quick_ladder(today, plan, _FURTHER_VEHICLES)
     return found, search.rules.allows(today)
 
 

@@ -138,23 +138,16 @@ class FleetSearch:
                 found += self._with_types(improver, layout)
         return found
 
-    def quick_ladder(self, size: int, rival: Ints, further: int) -> list[Ints]:
-        """By the estimate alone: a layout of this size, or the least allowed, and the next few."""
-        moves, size, starts = self._moves, max(size, int(self._first.sum())), []
-        today = self.workload.problem.today
-        for vehicles in filter(
-            self.rules.allows, (today.vehicles if today else rival, rival, self._first)
-        ):
+    def quick_ladder(self, today: Ints, rival: Ints, further: int) -> list[Ints]:
+        """By the estimate alone: today's size, or else the least allowed, and the next few."""
+        moves, size, starts = self._moves, max(today.sum(), self._first.sum()), []
+        for vehicles in filter(self.rules.allows, (today, rival, self._first)):
             moves.work_limit = moves.work + _DESCENDING_EFFORT
             start: Scored | None = self.scorer.score(vehicles)
-            while start and (excess := start.vehicles.sum() - size):
-                start = (
-                    moves.grow(start)
-                    if excess < 0
-                    else None
-                    if moves.spent
-                    else moves.shrink(start)
-                )
+            while start and start.vehicles.sum() < size:
+                start = moves.grow(start)
+            while start and start.vehicles.sum() > size:
+                start = None if moves.spent else moves.shrink(start)
             if start:
                 moves.work_limit = moves.work + _DESCENDING_EFFORT
                 starts.append(moves.descend(start))
@@ -172,9 +165,8 @@ class FleetSearch:
         return [layout.vehicles for layout in ladder]
 
     def failure(self, what: str, found: Evaluation, section: str = "fleet") -> InfeasibleError:
-        missed = (
-            f"{g.goal} (it has {g.achieved})" for g in verdicts_of(found.targets) if not g.met
-        )
+        goals = verdicts_of(found.targets)
+        missed = (f"{goal.goal} (it has {goal.achieved})" for goal in goals if not goal.met)
         fault = "is overloaded" if found.overloaded else f"misses {'; '.join(missed)}"
         limits = self.rules.in_words
         advice = f"Ask for less, or {f'relax {listed(limits)}' if limits else 'add sites'}."
@@ -197,15 +189,10 @@ class FleetSearch:
     def _estimate_errs(self, layout: Scored) -> bool:
         """Whether it knows too little of this question, so that simulated changes may pay."""
         problem, settings = self.workload.problem, self.workload.settings
-        return bool(
-            len(self.targets) > 1
-            or len(self.types) > 1
-            or self._site_price.any()
-            or self.targets[0].mean_minutes
-            or problem.leaves_posts
-            or self.workload.log
-            or left_out_of_estimate(problem, settings, self._deployment(layout))
-        )
+        several = self.targets[1:] or self.types[1:] or problem.classes or self._site_price.any()
+        plain = self.targets[0].clock == "received" and not self.targets[0].mean_minutes
+        left_out = left_out_of_estimate(problem, settings, self._deployment(layout))
+        return bool(several or not plain or left_out or problem.leaves_posts or self.workload.log)
 
     def _deployment(self, layout: Scored) -> Deployment:
         return Deployment.of(Layout.of(layout.vehicles), self.workload.problem.site_ids)
@@ -228,22 +215,20 @@ class FleetSearch:
             level = margins[judged].mean() if bounded.all() and judged.any() else 0.0
             self.weights = self.weights * np.exp(bounded * np.clip(20 * (level - margins), -1, 1))
             self.weights = np.maximum(self.weights / self.weights.max(), 0.02)
-            # A floor that the estimate met and the simulation did not is worth aiming above.
-            for result in found.targets if layout and self._by_share else ():
-                if (
-                    layout
-                    and result.target.districts
-                    and result.value is not None
-                    and not result.met
-                ):
-                    row = self.tables.cells.district_names.index(result.target.districts[0])
-                    missing = (result.target.share or 0) - (result.value + (result.low or 0)) / 2
-                    aim = layout.district_on_time[row] + missing
-                    self._floors[row] = max(self._floors[row], aim)
+            if layout and self._by_share:
+                self._aim_higher(found, layout)
         elif found:
             return
         self._set_scorer()
         self._moves = LocalSearch(self.scorer, self.rules, self._random, self.trials.deadline)
+
+    def _aim_higher(self, found: Evaluation, layout: Scored) -> None:
+        """Above each floor by as much as the estimate overrates a district that misses it."""
+        for target, _, value, low, _, met in found.targets:
+            if target.districts and value is not None and not met:
+                row = self.tables.cells.district_names.index(target.districts[0])
+                missing = (target.share or 0) - (value + (low or 0)) / 2
+                self._floors[row] = max(self._floors[row], layout.district_on_time[row] + missing)
 
     def _one_more(self, layout: Scored) -> Scored | None:
         """At other stations, if these leave no room or money for it."""

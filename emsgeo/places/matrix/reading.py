@@ -11,6 +11,7 @@ import pyarrow as pa
 from emsgeo.core import limits
 from emsgeo.core.errors import InputError
 from emsgeo.core.notices import warn
+from emsgeo.core.parameters import keys_among
 from emsgeo.places.matrix.checks import warn_of_doubts
 from emsgeo.places.matrix.columns import find_id_columns, find_time_column, split_names
 from emsgeo.places.matrix.ids import MatrixIds
@@ -69,17 +70,11 @@ def read_matrix(
     """
     if minutes_column and time_column:
         raise InputError("minutes_column and time_column both name the times. Keep one of them.")
-    settings = MatrixSettings(
-        site_column=site_column,
-        zone_column=zone_column,
-        time_column=time_column or minutes_column,
-        time_unit=time_unit or ("minutes" if minutes_column else None),
-        matrix_rows=matrix_rows,
-        skip_unknown_ids=skip_unknown_ids,
-        layer=layer,
-        encoding=encoding,
-        decimal=decimal,
+    time_column, time_unit = (
+        time_column or minutes_column,
+        time_unit or ("minutes" if minutes_column else None),
     )
+    settings = MatrixSettings(**keys_among(MatrixSettings, locals()))
     return matrix_from(source, site_ids, zone_ids, settings)[0]
 
 

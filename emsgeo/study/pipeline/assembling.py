@@ -9,6 +9,7 @@ import numpy as np
 from emsgeo.core.arrays import Floats
 from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import note, warn
+from emsgeo.domain.job import Transport
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.service import CallClass
 from emsgeo.places.places import Demand, Sites
@@ -18,7 +19,7 @@ from emsgeo.simulation.workload import as_operated
 from emsgeo.study.settings.calibrated import learnt_maps
 from emsgeo.study.settings.schema import Study
 from emsgeo.travel.model import TravelModel
-from emsgeo.travel.times import TravelTimes
+from emsgeo.travel.times import TravelTimes, Waypoints
 
 
 def own_times(matrix: TravelTimes, travel: TravelModel) -> TravelTimes:
@@ -62,6 +63,7 @@ def assemble(
         class_mix=class_mix,
         busy_by_zone=zones.calls.busy_minutes,
         site_room=sites.max_vehicles,
+        provenance=study.provenance,
     )
     if travel.link_correlation and times.sd_minutes is None:
         note(
@@ -119,9 +121,16 @@ def stranded_zones(problem: Problem) -> np.ndarray:
     return np.flatnonzero(stranded)
 
 
-def operated(problem: Problem, zones: Demand, study: Study) -> Problem:
+def operated(
+    problem: Problem,
+    transport: Transport | None,
+    waypoints: Waypoints | None,
+    zones: Demand,
+    study: Study,
+) -> Problem:
     """With the job as the settings describe it, and their maps of demand."""
     settings = study.simulation
+    problem = replace(problem, transport=transport, waypoints=waypoints)
     if wanted := sorted({period.weight for period in settings.periods}):
         learnt = learnt_maps(study.learnt.service if study.learnt else None, zones.ids)
         maps = {

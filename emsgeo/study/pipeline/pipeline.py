@@ -16,6 +16,7 @@ from emsgeo.core.errors import InputError
 from emsgeo.core.notices import tell, warn
 from emsgeo.core.parameters import Parameters
 from emsgeo.domain.deployment import Deployment
+from emsgeo.domain.job import Transport
 from emsgeo.domain.problem import Problem
 from emsgeo.domain.roster import Roster
 from emsgeo.domain.service import farthest_reach
@@ -40,7 +41,7 @@ from emsgeo.travel.routed import (
     times_of_routes,
     with_off_road,
 )
-from emsgeo.travel.times import TravelTimes
+from emsgeo.travel.times import TravelTimes, Waypoints
 from emsgeo.travel.waypoints import RoadWaypoints, matrix_waypoints
 
 # Up to this many pairs all are routed, so that one stored matrix serves every standard and model.
@@ -117,17 +118,12 @@ class Pipeline:
     @cached_property
     def roster(self) -> Roster | None:
         """Today's shifts."""
-        study = self.study
-        if study.learnt and study.is_learnt("simulation.roster"):
-            return self.run(
-                "inputs", stages.learnt_roster, study.learnt.service, self._sites_as_read
-            )
-        source = study.simulation.roster
-        return (
-            self.run("inputs", stages.roster_in_file, source, self._sites_as_read)
-            if source
-            else None
-        )
+        learnt, source = self.study.learnt, self.study.simulation.roster
+        if learnt and self.study.is_learnt("simulation.roster"):
+            return self.run("inputs", stages.learnt_roster, learnt.service, self._sites_as_read)
+        if source is None:
+            return None
+        return self.run("inputs", stages.roster_in_file, source, self._sites_as_read)
 
     @cached_property
     def today(self) -> Deployment | None:
@@ -175,20 +171,20 @@ class Pipeline:
     def placed(self, deployment: Deployment, within_metres: float = 0) -> tuple[Self, Deployment]:
         """This pipeline with a site for each station, and the deployment by those sites' ids."""
         further, deployment = place(deployment, self.sites, within_metres)
-        if further and self.roads is None:
+        if further is None:
+            return self, deployment
+        if self.roads is None:
             raise further.not_in_matrix()
-        pipeline = replace(self, further=further) if further else self
-        if further:
-            _ = pipeline.snapped_sites  # It refuses a station far from the roads.
+        pipeline = replace(self, further=further)
+        _ = pipeline.snapped_sites  # It refuses a station far from the roads.
         return pipeline, deployment
 
     def reach_minutes(self, reach: Reach) -> float:
         """How far to route, so that `reach` holds for every class of call."""
         if self.roads and self.roads.sd_minutes is not None:
             return math.inf
-        return farthest_reach(
-            reach, self.study.travel_model, self.study.service, self.study.classes
-        )
+        study = self.study
+        return farthest_reach(reach, study.travel_model, study.service, study.classes)
 
     def problem(
         self,
@@ -209,8 +205,7 @@ class Pipeline:
         moving = moving or any(one and one.posting for one in only)
         roams = moving or study.leaves_posts or settings.move_up != "none"
         if on_matrix:
-            named = study.names_sites
-            times = self._matrix("matrix", self._sites_as_read if named else None)
+            times = self._matrix("matrix", self._sites_as_read if study.names_sites else None)
         elif only and self._is_large(self.snapped_sites):
             times, used = self.station_times(only), self._sites_in_use(only)
         else:
@@ -221,18 +216,16 @@ class Pipeline:
             between = self._routed(self.snapped_zones, reach_minutes)
         with self.timing("travel"):
             problem = assemble(study, self.zones, self.sites, times, between, self._travel)
-            known: dict[str, Any] = {"roster": self.roster, "provenance": study.provenance}
-            known["moved_from"] = self.further.moved_from if self.further else {}
-            roams = roams and simulated and (settings.enabled or moving)
-            if on_matrix:
-                known["transport"], to_hospitals = hospitals.on_a_matrix(
-                    problem, settings.hospitals
-                )
-                if roams and between:
-                    known["waypoints"] = matrix_waypoints(times, between, to_hospitals)
+            waypoints, roams = None, roams and simulated and (settings.enabled or moving)
+            if not on_matrix:
+                transport, waypoints = self._on_the_roads(roams, used)
             else:
-                known |= self._on_the_roads(roams, used)
-            return operated(replace(problem, **known), self.zones, study)
+                transport, to_hospitals = hospitals.on_a_matrix(problem, settings.hospitals)
+                if roams and between:
+                    waypoints = matrix_waypoints(times, between, to_hospitals)
+            moved_from = self.further.moved_from if self.further else {}
+            problem = replace(problem, roster=self.roster, moved_from=moved_from)
+            return operated(problem, transport, waypoints, self.zones, study)
 
     def station_times(self, deployments: Sequence[Deployment | None]) -> TravelTimes:
         """Every route from these stations and posts, and none from the other sites."""
@@ -268,9 +261,8 @@ class Pipeline:
         # Sites from a file can be read, and checked, even when the zones cannot.
         zones = self._weighted_zones if settings.candidates or not settings.source else None
         if study.travel.matrix and not settings.source:
-            named = self.run(
-                "inputs", sites_named, self._read_matrix("matrix", None)[1], study.travel.matrix
-            )
+            ids = self._read_matrix("matrix", None)[1]
+            named = self.run("inputs", sites_named, ids, study.travel.matrix)
         return self.run("inputs", load_sites, settings, self.roads, zones, study.today, named)
 
     @cached_property
@@ -299,26 +291,21 @@ class Pipeline:
             ids += [*(s.id for s in one.stations), *(one.posting.site_ids if one.posting else ())]
         return np.flatnonzero(np.isin(self.sites.ids, ids))
 
-    def _on_the_roads(self, roams: bool, used: Ints | None) -> dict[str, Any]:
-        """The problem's transport, and its waypoints if its vehicles roam."""
-        roads, zones, travel, found = self.roads, self.snapped_zones, self._routing, {}
-        places = None
+    def _on_the_roads(
+        self, roams: bool, used: Ints | None
+    ) -> tuple[Transport | None, Waypoints | None]:
+        places = transport = None
         if source := self.study.simulation.hospitals:
-            places = self.run("inputs", hospitals.snapped, source, roads)
-            found["transport"] = self.run(
-                "travel", hospitals.by_road, roads, zones, places, travel, self.cache
-            )
-        if roams:
-            ways = self.run(
-                "travel", RoadWaypoints.of, roads, zones, places, travel, cache=self.cache
-            )
-            sites = self.snapped_sites
-            if used is None and not self.further:
-                return found | {
-                    "waypoints": self.run("travel", RoadWaypoints.with_sites, ways, sites)
-                }
-            return found | {"waypoints": replace(ways, cache=not self.lean).with_sites(sites, used)}
-        return found
+            places = self.run("inputs", hospitals.snapped, source, self.roads)
+        inputs = self.roads, self.snapped_zones, places, self._routing
+        if places is not None:
+            transport = self.run("travel", hospitals.by_road, *inputs, self.cache)
+        if not roams:
+            return transport, None
+        ways = self.run("travel", RoadWaypoints.of, *inputs, cache=self.cache)
+        if used is None and not self.further:
+            return transport, self.run("travel", RoadWaypoints.with_sites, ways, self.snapped_sites)
+        return transport, replace(ways, cache=not self.lean).with_sites(self.snapped_sites, used)
 
     def _is_large(self, origins: Snapped) -> bool:
         return self.lean or len(origins) * len(self.zones) > FULL_MATRIX_PAIRS
@@ -333,24 +320,13 @@ class Pipeline:
         return self.run("travel", read_own_matrix, source, origins, zones, settings)
 
     def _routed(self, origins: Snapped, reach_minutes: float) -> TravelTimes:
-        roads, zones, travel = self.need_roads(), self.snapped_zones, self._routing
+        ends, travel = (self.need_roads(), origins, self.snapped_zones), self._routing
         if (large := self._is_large(origins)) or self.further:
             # Not worth a second copy in memory; the one on disk serves a sweep.
             cutoff = reach_minutes if large else math.inf
             with self.timing("travel"):
-                return route_times(
-                    roads, origins, zones, travel, cutoff_minutes=cutoff, cache=self.cache
-                )
+                return route_times(*ends, travel, cutoff_minutes=cutoff, cache=self.cache)
         spread = TravelModel(cv=travel.cv, link_cv=travel.link_cv)  # Speeds change no route.
-        routes = self.run(
-            "travel",
-            find_routes,
-            roads,
-            origins,
-            zones,
-            spread,
-            cutoff_minutes=math.inf,
-            cache=self.cache,
-        )
+        routes = self.run("travel", find_routes, *ends, spread, cache=self.cache)
         times = self.run("travel", times_of_routes, routes, travel)
-        return self.run("travel", with_off_road, times, origins, zones, travel)
+        return self.run("travel", with_off_road, times, *ends[1:], travel)

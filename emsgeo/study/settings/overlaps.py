@@ -11,10 +11,11 @@ _HOMES = {
     **dict.fromkeys(("delay_minutes", "spread_quantiles"), "travel"),
 }
 _SPREADS = ("travel.cv", "travel.sd_minutes", "travel.link_cv", "travel.spread_quantiles")
-# Whoever says them, these cannot both hold.
+# These cannot both hold, whichever layers say them.
 _EXCLUDES = {
     "service.busy_minutes": ("service.scene_minutes", "service.scene_cv"),
     "service.scene_minutes": ("service.busy_minutes", "service.busy_cv", "service.travel_factor"),
+    "demand.calls_period": ("demand.calls_per_hour",),
     "fleet.vehicles": ("fleet.target_share",),
     "fleet.target_share": ("fleet.vehicles",),
     **dict.fromkeys(_SPREADS, _SPREADS),
@@ -36,7 +37,6 @@ _COVERS_LEARNT = {
     ),
     "classes.siren": ("classes.speed_factor",),
     "demand.calls": ("simulation.periods",),
-    "demand.calls_period": ("demand.calls_per_hour",),
     **dict.fromkeys(("sites.vehicles", "today.vehicles"), ("simulation.roster",)),
 }
 

@@ -149,7 +149,7 @@ def _calibrated(
         learnt["travel.speed_factor"] *= factor
         firm.remove("travel.speed_factor")
     firm = [key for key in firm if key not in overruled]
-    beaten = {key: {k for k in learnt if displaces(key, k, learnt[k])} for key in given}
+    beaten = {key: {k for k in learnt if displaces(key, k, learnt[k])} for key in firm}
     taken = {k: value for k, value in learnt.items() if not any(k in beaten[key] for key in firm)}
     for key in given:
         if study.origins[key] == Origin.GUESS and any(displaces(key, k, ()) for k in taken):
@@ -168,27 +168,14 @@ def _calibrated(
     keys = {key: value for key, value in taken.items() if not isinstance(value, Summary)}
     merged = with_overrides(merged, dict.fromkeys(overruled) | keys)
     whole, faults = parse_study(merged, study.path, shares_to_learn=True)
-    known = listed(
-        calibration.class_settings() if calibration.service is None else learnt_classes(calibration)
-    )
-    faults += [
-        (
-            "classes",
-            f'The calibration has no class "{entry["name"]}". Give the class a share, or name one '
-            f"of its classes: {known or 'it has none'}.",
-        )
-        for entry in merged.get("classes", ())
-        if "share" not in entry
-    ]
+    known = listed(calibration.class_settings()) or "it has none"
+    remedy = f"Give the class a share, or name one of its classes: {known}."
+    for name in (entry["name"] for entry in merged.get("classes", ()) if "share" not in entry):
+        faults.append(("classes", f'The calibration has no class "{name}". {remedy}'))
     kept = {name: getattr(study, name) for name in ("document", "flags", "written", "files")}
-    return replace(
-        whole,
-        origins={**study.origins, **dict.fromkeys(taken, Origin.CALIBRATION)},
-        overruled=overruled,
-        learnt=calibration,
-        provenance=provenance_of(calibration, taken, replaced),
-        **kept,
-    ), faults
+    kept["origins"] = {**study.origins, **dict.fromkeys(taken, Origin.CALIBRATION)}
+    kept["provenance"] = provenance_of(calibration, taken, replaced)
+    return replace(whole, overruled=overruled, learnt=calibration, **kept), faults
 
 
 def _idle_transport(
@@ -199,9 +186,7 @@ def _idle_transport(
         return {}
     keys = [key for key in given if key.rpartition(".")[2] in _TRANSPORT]
     if _JOB & learnt.keys():
-        reason = (
-            "the calibration's jobs already hold any time at hospital, and it would count twice"
-        )
+        reason = "the calibration's jobs already hold any time at hospital, so it would count twice"
     elif any(key.endswith(".transport_share") for key in keys):
         return {}
     else:

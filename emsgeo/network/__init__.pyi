@@ -1,0 +1,11 @@
+from .loading import download_network as download_network
+from .loading import load_network as load_network
+from .loading import read_network as read_network
+from .network import Network as Network
+from .network import Station as Station
+from .pieces import Piece as Piece
+from .routing.routes import Routes as Routes
+from .routing.routes import route as route
+from .settings import NetworkSettings as NetworkSettings
+from .snapping import Snapped as Snapped
+from .sources.graphs import network_from_graph as network_from_graph
