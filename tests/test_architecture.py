@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,24 +10,10 @@ import emsgeo
 from emsgeo.network import cache
 
 PACKAGE = Path(emsgeo.__file__).parent
+PAGE = (PACKAGE.parent / "docs" / "architecture.md").read_text("utf-8")
 ORDER = [
-    {"core"},
-    {"readers"},
-    {"network"},
-    {"travel"},
-    {"domain"},
-    {"places"},
-    {"queueing"},
-    {"solvers"},
-    {"models"},
-    {"simulation"},
-    {"evaluation"},
-    {"logs"},
-    {"calibration"},
-    {"operations", "montecarlo"},
-    {"output"},
-    {"study"},
-    {"app", "__main__", "__init__"},
+    *(set(re.findall(r"`(\w+)/`", row)) for row in re.findall(r"(?m)^\| (`\w+/`.*?) \|", PAGE)),
+    {"__main__", "__init__"},
 ]
 RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}
 

@@ -18,7 +18,7 @@ LEFT_OUT = """
 import importlib, pkgutil, sys
 from numba.core.dispatcher import Dispatcher
 import emsgeo
-from emsgeo.study.commands.warm_up import compile_everything
+from emsgeo.app.commands.warm_up import compile_everything
 compile_everything()
 for found in pkgutil.walk_packages(emsgeo.__path__, "emsgeo."):
     if found.name.endswith(("kernels", "packing", "fixed_point", "event_loop")):

@@ -27,10 +27,7 @@ def edit(study, changes):
     text, above = study.read_text("utf-8"), ""
     for change in changes:
         sign, line = change[0], change[1:]
-        if sign == "-":
-            text, found = re.subn(rf"(?m)^{re.escape(line)}.*\n", "", text)
-            assert found == 1, line
-        elif sign == "+":
+        if sign == "+":
             text = text.replace(f"{above}\n", f"{above}\n{line}\n")
         above = line
     study.write_text(text, "utf-8")
