@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 from pathlib import Path
@@ -18,6 +19,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# As on the command line: searching the libraries' million objects for garbage is slow.
+gc.set_threshold(100_000, 20, 10)
 
 
 @pytest.fixture(scope="session")
@@ -44,6 +47,16 @@ def loopback_only(monkeypatch):
         return resolve(host, *args, **kwargs)
 
     monkeypatch.setattr(socket, "getaddrinfo", resolve_loopback)
+
+
+@pytest.fixture(autouse=True)
+def undrawn(request, monkeypatch):
+    """Drawing takes half of a small run, and shows nothing that the tables lack."""
+    if not request.node.get_closest_marker("drawn") and "output" not in request.path.parts[-2:]:
+        report = "emsgeo.output.report"
+        monkeypatch.setattr(f"{report}.charts.chart_svg", lambda chart: "")
+        monkeypatch.setattr(f"{report}.picture._png", lambda *_: b"")
+        monkeypatch.setattr(f"{report}.page.write_workbook", lambda _, path: path.touch())
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from functools import cache as cache_result
 from pathlib import Path
 
 import networkx as nx
@@ -36,6 +37,7 @@ def all_imports():
             yield path.name, place, module
 
 
+@cache_result
 def import_graph():
     """File to file. The package's own front page is imported only for its version."""
     files = {
@@ -53,6 +55,10 @@ def import_graph():
                 inner = [f"{node.module}.{alias.name}" for alias in node.names]
                 names = [name if name in files else node.module for name in inner]
             graph.add_edges_from((path, files[name]) for name in names if name in files)
+    for package, path in files.items():
+        if (stub := path.with_suffix(".pyi")).exists():  # It lists what is imported on first use.
+            for node in ast.parse(stub.read_text("utf-8")).body:
+                graph.add_edge(path, files[f"{package}.{node.module}"])
     return graph
 
 

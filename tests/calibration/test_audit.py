@@ -69,6 +69,7 @@ def test_the_figures_are_those_on_paper(result):
     assert set(result.tables["targets_by_month"]["month"]) == {"2024-01", "2024-02"}
 
 
+@pytest.mark.drawn
 def test_no_file_shows_a_single_call_and_text_stays_text(result, tmp_path):
     paths = write_audit_report(result, tmp_path)
     assert {"report.html", "tables.xlsx"} <= {path.name for path in paths}

@@ -113,6 +113,7 @@ def test_short_stays_that_are_real_are_not_taken_for_late_buttons(log):
     assert not list(responses.faults())
 
 
+@pytest.mark.drawn
 def test_a_back_test_sees_nothing_of_its_days_and_names_the_step_that_changed(town, log, tmp_path):
     def tested(log):
         read = emsgeo.read_call_log(log, emsgeo.CalibrationSettings(backtest_from="2024-01-22"))

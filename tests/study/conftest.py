@@ -6,7 +6,6 @@ from shapely import LineString
 
 from emsgeo.calibration.learning import reconciling
 from emsgeo.output import results
-from emsgeo.output.report import charts, page, picture
 
 MINUTES = {"A": [2, 6, 12, 20], "B": [9, 3, 5, 12], "007": [15, 11, 4, 3]}
 
@@ -66,15 +65,6 @@ calls = 20000
 """
 
 STEP = 0.009  # degrees between streets: 1.0019 km along the equator
-
-
-@pytest.fixture(autouse=True)
-def undrawn(request, monkeypatch):
-    """Drawing takes half of a small run, and shows nothing that the tables lack."""
-    if not request.node.get_closest_marker("drawn"):
-        monkeypatch.setattr(charts, "chart_svg", lambda chart: "")
-        monkeypatch.setattr(picture, "_png", lambda *_: b"")
-        monkeypatch.setattr(page, "write_workbook", lambda _, path: path.touch())
 
 
 @pytest.fixture

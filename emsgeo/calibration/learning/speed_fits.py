@@ -5,7 +5,7 @@ Only the journeys' distributions are compared, so their origins need not be know
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import linalg
 
 from emsgeo.calibration.learning.delay_fits import SHARES
 from emsgeo.core.arrays import Floats
@@ -35,7 +35,7 @@ def multiples(observed: Floats, typical: Floats) -> Floats:
     off = _LOG_MULTIPLES - (middle[0] - middle[1])
     weights = np.exp(-((off / sd) ** 2) / 2) / sd + 0.02 * np.exp(-((off / 1.5) ** 2) / 2) / 1.5
     # Multiples × bins: where each multiple puts the simulated journeys. The ends take the rest.
-    moved = signal.convolve(np.eye(len(weights)), simulated[None] / len(typical), method="direct")
+    moved = linalg.convolution_matrix(simulated / len(typical), len(weights)).T
     first = round(-_LOG_MULTIPLES[0] / _STEP)
     starts = np.append(0, first + np.arange(1, _BINS))
     moved = np.add.reduceat(moved, starts, axis=1)
