@@ -86,7 +86,6 @@ def move_up(calls_per_day: float) -> Callable[[], dict]:
         today.problem,
         emsgeo.FleetSettings(vehicles=16, time_limit_seconds=_UNHURRIED),
     )
-    # A target sends the search through the simulation, which knows of dispatch from the road.
     urgent = emsgeo.Target(share=0.9, minutes=8, classes=("high", "medium"))
     posed = (problem, replace(problem, targets=(urgent,)))
     layouts = [emsgeo.search_fleet(own, sixteen, auckland.SETTINGS).plan.layout for own in posed]

@@ -93,11 +93,12 @@ os.add_dll_directory, builtins.__import__ = add_dll_directory, load
 
 @pytest.fixture
 def osgeo4w(tmp_path, monkeypatch):
-    """A Python that, like OSGeo4W's, finds OpenSSL only through its own sitecustomize.py."""
+    """A Python that, like OSGeo4W's, finds OpenSSL only through a start-up file of its own."""
     dlls = touch(tmp_path / "José's OSGeo4W/bin/libssl-3-x64.dll").parent
     python = python_with_engine(tmp_path / "base", None)
     packages = next(python.parents[1].glob("lib/*/site-packages"))
-    (packages / "sitecustomize.py").write_text(f"import os; os.add_dll_directory({str(dlls)!a})")
+    # OSGeo4W uses sitecustomize.py, which Debian's own would hide.
+    (packages / "osgeo4w.pth").write_text(f"import os; os.add_dll_directory({str(dlls)!a})")
 
     def as_on_windows(python, arguments, listener, **options):
         if "ensurepip" in arguments:
