@@ -7,7 +7,7 @@ import pandas as pd
 
 from emsgeo.output.plan_summary import LayoutSummary, PlanSummary
 from emsgeo.output.report.parts import Column, Headline, LineChart, Part, ReportTable, Series
-from emsgeo.output.words import counted, joined, points, shown, signed
+from emsgeo.output.words import calls_of_class, counted, joined, points, shown, signed
 
 if TYPE_CHECKING:
     from emsgeo.output.findings import Findings
@@ -56,7 +56,7 @@ def same_fleet_headlines(summary: PlanSummary, in_time: str) -> list[Headline]:
     if classes and len(classes.names) > 1:
         earlier = today.steady.by_class if today and today.steady else None
         now = f"today {shown(earlier.on_time[0], '.1%')}" if earlier else ""
-        label = f"of {classes.names[0]} calls in time with that fleet"
+        label = f"of {calls_of_class(classes.names[0])} in time with that fleet"
         found.append(Headline(shown(classes.on_time[0], ".1%"), label, now))
     elif today:  # Moving is not free.
         ours, theirs = (set(layout.plan.stations) for layout in (same, today))

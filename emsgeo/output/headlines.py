@@ -18,7 +18,7 @@ from emsgeo.output.plan_summary import (
 from emsgeo.output.report.duties import posts_sentence
 from emsgeo.output.report.parts import Headline
 from emsgeo.output.settings import OutputSettings
-from emsgeo.output.words import counted, number, percent, points, shown
+from emsgeo.output.words import calls_of_class, counted, number, percent, points, shown
 from emsgeo.places.places import Demand
 
 _PEOPLE_COLUMNS = {"population", "pop", "people", "inhabitants", "residents"}
@@ -241,7 +241,7 @@ def _service_headlines(findings: Findings) -> list[Headline]:
         detail = (
             f"today {shown(today.by_class.on_time[0], '.1%')}" if today and today.by_class else ""
         )
-        label = f"of {simulation.by_class.names[0]} calls in time"
+        label = f"of {calls_of_class(simulation.by_class.names[0])} in time"
         return [*found, Headline(shown(simulation.by_class.on_time[0], ".1%"), label, detail)]
     if simulation.p90_response_minutes is None or not (today or findings.one_more):
         found.append(coverage)

@@ -53,6 +53,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def calls_of_class(name: str) -> str:
+    return f"class {name} calls" if name[:1].isdigit() else f"{name} calls"  # "3 calls" is a count
+
+
 def joined(items: Sequence[str], *, most: int = 6) -> str:
     """ "A, B and C", with the rest counted when there are many."""
     names = [*items[:most], f"{len(items) - most} more"] if len(items) > most else list(items)
