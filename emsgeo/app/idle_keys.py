@@ -50,11 +50,8 @@ def _of_the_inputs(pipeline: Pipeline, command: str) -> Iterator[Idle]:
     if str(study.network.source).lower().endswith((".shp", ".gpkg", ".geojson", ".graphml")):
         yield "network.buildings", "a layer of roads has no buildings"
     for name in ("network", "demand", "sites", "today"):
-        if (
-            str(getattr(study, name).source)
-            .lower()
-            .endswith((".gpkg", ".parquet", ".xlsx", ".pbf"))
-        ):
+        source = str(getattr(study, name).source).lower()
+        if source.endswith((".gpkg", ".parquet", ".xlsx", ".pbf")):
             yield f"{name}.encoding", "the file's format fixes its encoding"
     raster = demand.source and is_raster(demand.source)
     if zones_given := demand.source and not (demand.spread or raster):

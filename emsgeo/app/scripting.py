@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +88,8 @@ def build_problem(
     given = _given(roads, zones, sites)
     given |= {"demand_matrix": zone_times} if isinstance(zone_times, TravelTimes) else {}
     pipeline = Pipeline(study_of(document, Path.cwd() / _NAME, {}), given, cache=cache, lean=True)
-    return pipeline.problem(reach_minutes=cutoff_minutes, zone_times=bool(zone_times))
+    problem = pipeline.problem(reach_minutes=cutoff_minutes, zone_times=bool(zone_times))
+    return replace(problem, travel=travel) if travel else problem  # It may be of a subclass.
 
 
 def calibrate(
@@ -197,4 +199,5 @@ def _given(roads: object, zones: Demand | None, sites: Sites | None) -> dict[str
 
 
 def _written(settings: Parameters | None) -> dict[str, Any]:
-    return settings.model_dump(exclude_unset=True) if settings else {}
+    # A script simulates when it asks to, whatever `enabled` says.
+    return settings.model_dump(exclude_unset=True, exclude={"enabled"}) if settings else {}

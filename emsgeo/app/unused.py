@@ -9,7 +9,7 @@ from itertools import groupby
 
 from emsgeo.app.idle_keys import idle_keys
 from emsgeo.core.errors import listed
-from emsgeo.core.notices import note
+from emsgeo.core.notices import note_unused
 from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.settings.document import matches, split_key
 from emsgeo.study.settings.learning import LEARNING_KEYS, learning_keys
@@ -73,9 +73,7 @@ def unused_settings(pipeline: Pipeline, command: str, more: Collection[str] = ()
     for patterns, reason in idle_keys(pipeline, command):
         keys = [key for key in study.written if key not in found and matches(key, patterns)]
         found |= dict.fromkeys(keys, reason or plain)
-        if keys and reason:
-            wording = f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {reason}."
-            note("unused_setting", wording, keys=keys)
+        note_unused(keys if reason else [], reason)
     return found
 
 

@@ -53,6 +53,11 @@ def note(code: str, wording: str, **facts: Any) -> None:
     tell([Notice(code, wording, "note", facts)])
 
 
+def note_unused(keys: list[str], reason: str, code: str = "unused_setting") -> None:
+    if keys:
+        note(code, f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {reason}.", keys=keys)
+
+
 def tell(notices: Iterable[Notice]) -> None:
     """To `collect_warnings` where one is open, else as Python warnings."""
     collected = _collected.get()

@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from emsgeo.core.arrays import Floats
 from emsgeo.core.parameters import option
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
@@ -19,7 +18,6 @@ from emsgeo.models.bases.assigning import (
     refuse_unreached,
     service_columns,
     with_capacities,
-    within_standard,
 )
 from emsgeo.solvers.siting.fewest import fewest_packed, fewest_stations
 from emsgeo.solvers.siting.pairs import RankedPairs
@@ -69,9 +67,6 @@ class LSCP(AssigningModel):
             bound=found.bound,
             **service_columns(problem, assignment, everyone),
         )
-
-    def _zone_coverage(self, plan: Plan) -> Floats:
-        return 1.0 * within_standard(plan.problem, plan.assignment, self.on_time_probability)
 
     def _violations(self, plan: Plan) -> list[str]:
         found = capacity_violations(plan) + objective_violations(plan, len(plan.stations))

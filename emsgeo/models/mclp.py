@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.arrays import Ints
 from emsgeo.core.parameters import option
 from emsgeo.domain.plan import Plan
 from emsgeo.domain.problem import Problem
@@ -82,9 +82,6 @@ class MCLP(AssigningModel, DrawableModel):
         if task.capacity is None:
             return np.inf
         return float(np.sort(task.capacity[task.rules.may_open])[::-1][: task.rules.most].sum())
-
-    def _zone_coverage(self, plan: Plan) -> Floats:
-        return 1.0 * within_standard(plan.problem, plan.assignment, self.on_time_probability)
 
     def _violations(self, plan: Plan) -> list[str]:
         covered = float(plan.problem.weight @ self._zone_coverage(plan))

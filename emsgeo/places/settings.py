@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from emsgeo.core.errors import InputError
 from emsgeo.core.parameters import option
-from emsgeo.readers.table_settings import TableSettings
+from emsgeo.readers.table_settings import PlacesSettings
 
 RasterValues = Literal["counts", "density"]
 CallsPeriod = Literal["hour", "day", "week", "year"]
@@ -18,9 +18,10 @@ MAX_ZONES = 3000
 MAX_SITES = 300
 
 
-class DemandSettings(TableSettings):
+class DemandSettings(PlacesSettings):
     """Where the calls come from."""
 
+    _of_the_source = ("confidential", "join", "raster_values", "band", "class_shares")
     source: Path | None = option(
         None,
         "Zones as points, polygons or a table, a call log, or a population raster. "
@@ -125,20 +126,19 @@ class DemandSettings(TableSettings):
     )
 
     @model_validator(mode="after")
-    def _columns_have_a_source(self) -> Self:
+    def _consistent(self) -> Self:
         if self.confidential and self.spread:
             raise ValueError("confidential is for points, and spread for polygons. Remove one.")
         if not self.join and (
             self.join_on or self.join_id or self.join_layer or self.drop_unjoined
         ):
             raise InputError("The keys of a join need a table. Set join, or remove them.")
-        self._refuse_without_source("confidential", "join", "raster_values", "band", "class_shares")
         if self.calls_period and not self.calls:
             raise InputError("calls_period describes a column. Set calls to it, or remove it.")
         return self
 
 
-class SitesSettings(TableSettings):
+class SitesSettings(PlacesSettings):
     """Where a station could stand, and what stands there today."""
 
     source: Path | None = option(
@@ -187,8 +187,3 @@ class SitesSettings(TableSettings):
     max_snap_metres: float = option(
         MAX_SNAP_METRES, "A site further than this from any road is an error.", gt=0, advanced=True
     )
-
-    @model_validator(mode="after")
-    def _columns_have_a_source(self) -> Self:
-        self._refuse_without_source()
-        return self

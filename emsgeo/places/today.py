@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pydantic import model_validator
 from scipy.spatial import KDTree
 
 from emsgeo.core.arrays import Floats, Ints
@@ -18,12 +16,12 @@ from emsgeo.core.parameters import option
 from emsgeo.domain.layout import Layout
 from emsgeo.places.places import Sites
 from emsgeo.readers.globe import WGS84, LocalPlane
-from emsgeo.readers.table_settings import TableSettings
+from emsgeo.readers.table_settings import PlacesSettings
 
 SAME_SITE_METRES = 50.0
 
 
-class TodaySettings(TableSettings):
+class TodaySettings(PlacesSettings):
     """Today's stations, where they are not among the candidate sites."""
 
     source: Path | None = option(
@@ -54,11 +52,6 @@ class TodaySettings(TableSettings):
     max_vehicles: str | None = option(
         None, "Column of the most vehicles that each can hold.", kind="column", advanced=True
     )
-
-    @model_validator(mode="after")
-    def _columns_have_a_source(self) -> Self:
-        self._refuse_without_source()
-        return self
 
 
 def as_stations(sites: Sites) -> Sites:

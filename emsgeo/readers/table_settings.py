@@ -1,7 +1,9 @@
 """The options that every table shares."""
 
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
+
+from pydantic import model_validator
 
 from emsgeo.core.errors import InputError
 from emsgeo.core.parameters import Parameters, option
@@ -40,17 +42,20 @@ class TableSettings(Parameters):
         None, "The decimal mark, where a number like 1,234 could mean either.", advanced=True
     )
 
-    def _refuse_without_source(self, *names: str) -> None:
-        stray = [
-            name
-            for name in (*self.names_of_kind("column"), "layer", "crs", *names)
-            if getattr(self, name) is not None
-        ]
+
+class PlacesSettings(TableSettings):
+    _of_the_source: ClassVar[tuple[str, ...]] = ()  # further keys that mean nothing without one
+
+    @model_validator(mode="after")
+    def _columns_have_a_source(self) -> Self:
+        names = (*self.names_of_kind("column"), "layer", "crs", *self._of_the_source)
+        stray = [name for name in names if getattr(self, name) is not None]
         if self.source is None and stray:
             raise InputError(
                 f"There is no source for {' and '.join(stray)} to describe. "
                 "Set source to the layer or table, or remove them."
             )
+        return self
 
 
 Section = TypeVar("Section", bound=TableSettings)

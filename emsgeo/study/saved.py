@@ -63,11 +63,8 @@ def record_of(station: PlacedStation) -> dict[str, Any]:
     record = {"id": station.id, "name": station.name or station.id}
     counts = {"lon": station.lon, "lat": station.lat, "vehicles": sum(station.by_type.values())}
     typed = {} if list(station.by_type) == [UNTYPED] else station.by_type
-    more = {
-        "vehicles_by_type": typed,
-        "shifts": [*station.shifts],
-        "moved_from": station.moved_from,
-    }
+    more: dict[str, Any] = {"vehicles_by_type": typed, "shifts": [*station.shifts]}
+    more["moved_from"] = station.moved_from
     return record | counts | {key: value for key, value in more.items() if value}
 
 

@@ -158,6 +158,8 @@ def test_a_target_without_calls_is_judged_neither_by_the_search_nor_by_the_resul
     assert found.simulation.targets_met and "no calls, not judged" in found.summary()
     assert [goal.met for goal in found.goals] == [True, True]
     assert not any("country" in goal.goal for goal in found.goals)
+    with pytest.raises(InputError, match="No call counts for any target"):
+        search_fleet(replace(problem, targets=(empty,)), None, SHORT)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import tomli_w
 
+from emsgeo import Calibration
 from emsgeo.app.dock.answers import Answers
 from emsgeo.study.record import plain
 from emsgeo.study.settings.guesses import notes_of
@@ -136,3 +137,10 @@ def test_a_calibration_is_made_again_just_when_what_it_depends_on_changes(
     before, written = made.read_text(), made.stat().st_mtime_ns
     Answers().calibrate(logged(changes), str(made.parent))
     assert (made.read_text() != before, made.stat().st_mtime_ns != written) == (stale, stale)
+
+
+def test_a_calibration_is_made_again_when_the_classes_change_places(logged, tmp_path):
+    for order in (["critical", "other"], ["other", "critical"]):
+        Answers().calibrate(logged({"classes": [{"name": n} for n in order]}), str(tmp_path / "a"))
+        learnt = Calibration.load(tmp_path / "a" / "calibration.json").service
+        assert [one.name for one in learnt.classes] == order

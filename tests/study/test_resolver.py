@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import tomli_w
 
@@ -135,3 +136,53 @@ def test_a_file_that_the_calibration_leaves_unused_is_still_an_input(learnt):
     study = read_study(learnt({"study.calibration": "jobs/calibration.json"}))
     assert study.simulation.hospitals is None and "simulation.hospitals" in study.files
     assert [notice.code for notice in study.notices] == ["unused_transport"]
+
+
+@pytest.mark.parametrize(("sd", "guess"), [(0, {}), (0.5, {"travel.delay_minutes": 1})])
+def test_a_spread_alone_does_not_cost_the_learnt_delay(learnt, sd, guess):
+    plain = summary_of("evaluate", learnt({}))
+    own = {"travel.delay_sd_minutes": sd, "study.guessed": [*guess], **guess}
+    found = summary_of("evaluate", learnt(own))
+    assert found["simulation"] == plain["simulation"]
+    assert any("delay_sd_minutes is not used" in warning for warning in found["warnings"])
+
+
+def test_a_busy_time_of_ones_own_is_the_whole_job_though_hospitals_are_named(learnt):
+    whole = summary_of("evaluate", learnt({"service.busy_minutes": 60}))
+    assert "simulation.hospitals" in whole["unused_settings"]
+    assert whole["simulation"]["steps"]["job"] == pytest.approx(60, rel=0.1)
+    one = Pipeline(read_study(learnt({"classes": [{"name": "2", "busy_minutes": 60}]}))).problem()
+    assert (one.job.transport_share > 0).tolist() == [True, False]
+
+
+def test_a_classs_own_delay_is_said_to_replace_the_learnt_one(learnt):
+    study = read_study(learnt({"classes": [{"name": "2", "delay_minutes": 0}]}))
+    assert study.provenance.replaced == ("classes.2.delay_minutes",)
+
+
+def test_a_classs_busy_time_counts_in_a_back_test_only_if_the_log_has_none(learnt):
+    folder = learnt({}).parent
+    log = pd.read_csv(folder / "log.csv")
+    log.drop(columns="Available").to_csv(folder / "no_jobs.csv", index=False)
+
+    def forecast(source, minutes):
+        classes = [{"name": name, "busy_minutes": minutes} for name in "32"]
+        keys = {"calibration.source": source, "classes": classes, "sites.vehicles": "fleet"}
+        path = learnt(keys | {"simulation.hospitals": None})
+        return summary_of("backtest", path)["backtest"]["forecast"]
+
+    assert forecast("no_jobs.csv", 80) < forecast("no_jobs.csv", 5) - 0.05
+    assert forecast("log.csv", 80) == forecast("log.csv", 5)
+
+
+def test_a_script_keeps_its_own_travel_model_and_can_always_simulate(learnt):
+    class Halved(emsgeo.TravelModel):
+        def probability(self, *arguments, **named):
+            return super().probability(*arguments, **named) / 2
+
+    pipeline = Pipeline(study := read_study(learnt({})))
+    places = pipeline.roads, emsgeo.read_demand(study.demand.source), pipeline.sites
+    halved = emsgeo.build_problem(*places, travel=Halved()).probability
+    np.testing.assert_allclose(2 * halved, emsgeo.build_problem(*places).probability, rtol=1e-6)
+    off = emsgeo.SimulationSettings(enabled=False, dispatch_from_road=True)
+    assert emsgeo.calibrated_problem(study.learnt, *places, simulation=off)[0].waypoints

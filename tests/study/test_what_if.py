@@ -10,6 +10,7 @@ import pytest
 import emsgeo
 from emsgeo.core.errors import EmsgeoWarning, InputError
 from emsgeo.study.pipeline import stages
+from tests.study.command import emsgeo as command_line
 from tests.study.command import refusal, settings, summary_of
 from tests.study.conftest import STEP
 
@@ -236,3 +237,24 @@ def test_a_new_station_keeps_off_the_sites_that_the_study_excludes(road_study, k
     assert (added(["s33"]), added(["s55"])) == (at(5, 5), at(3, 3))
     with pytest.raises(InputError, match="taken or excluded"):
         added(["s33", "s55"])
+
+
+def test_a_new_station_goes_only_where_its_vehicles_have_room(road_study):
+    what_if = emsgeo.WhatIf.open(road_study, overrides={"fleet.max_vehicles_per_station": 2})
+    what_if.add(vehicles=2)
+    with pytest.raises(InputError, match="with room"):
+        what_if.add(vehicles=3)
+
+
+def test_on_a_matrix_a_station_can_move_to_a_site_and_nowhere_else(road_study):
+    matrix = road_study.parent / "times.csv"
+    assert command_line("matrix", road_study, "--out", matrix).exit_code == 0
+    what_if = emsgeo.WhatIf.open(
+        road_study, overrides={"travel.matrix": str(matrix), "network.source": None}
+    )
+    on_roads = emsgeo.WhatIf.open(road_study)
+    for one in (what_if, on_roads):
+        one.move(one.today[0].id, **at(5, 5))
+    assert what_if.estimate().on_time == pytest.approx(on_roads.estimate().on_time, abs=0.01)
+    with pytest.raises(InputError, match="the matrix has no times"):
+        what_if.move(what_if.today[0].id, **at(4, 5))

@@ -203,7 +203,8 @@ def _fitted_to(study: Study, calibration: Path) -> str:
         measured = measured_keys(study, Calibration.load(calibration))
     except InputError:
         return ""
-    return _fingerprint(study, " -".join([learning_keys(study), *measured]))
+    urgency = [*(one.name for one in study.classes), *(study.calibration.classes or ())]
+    return _fingerprint(study, " -".join([learning_keys(study), *measured])) + repr(urgency)
 
 
 def _fingerprint(study: Study, patterns: str | None = None) -> str:

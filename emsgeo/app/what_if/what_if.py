@@ -131,7 +131,7 @@ class WhatIf:
         if lon is None:
             found = self._best(new, self.stations, None)
             if found is None:
-                raise InputError("Every candidate site is taken or excluded. Give lon and lat.")
+                raise InputError("Every site with room is taken or excluded. Give lon and lat.")
             new = found
         self.stations = (*self.stations, new)
         return key

@@ -33,6 +33,10 @@ class AssigningModel(SitingModel):
         best = task.coverage(task.pairs.zone_values(task.rules.may_open))
         return replace(task, floor=self.floor(problem, best))
 
+    def _zone_coverage(self, plan: Plan) -> Floats:
+        chance = getattr(self, "on_time_probability", None)  # Only the covering models have one.
+        return 1.0 * within_standard(plan.problem, plan.assignment, chance)
+
     def _best(
         self, problem: Problem, task: Task, effort: Effort, *, ties: bool = False
     ) -> tuple[AssignedLayout, Found[AssignedLayout]]:

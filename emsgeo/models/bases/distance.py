@@ -3,10 +3,9 @@
 import math
 from typing import ClassVar
 
-from emsgeo.core.arrays import Bools, Floats
-from emsgeo.domain.plan import Plan
+from emsgeo.core.arrays import Bools
 from emsgeo.domain.problem import Problem
-from emsgeo.models.bases.assigning import AssigningModel, refuse_unreached, within_standard
+from emsgeo.models.bases.assigning import AssigningModel, refuse_unreached
 from emsgeo.solvers.siting.covering import Covering
 from emsgeo.solvers.siting.pairs import RankedPairs
 from emsgeo.solvers.siting.task import AssignedLayout, Task
@@ -47,9 +46,6 @@ class DistanceModel(AssigningModel):
             return verdict
         apart = "a station with a route to every zone or island" if lacks_routes(problem) else ""
         return self._best_of(problem, covering.solve(task, covering.effort.deadline), apart)
-
-    def _zone_coverage(self, plan: Plan) -> Floats:
-        return 1.0 * within_standard(plan.problem, plan.assignment)
 
 
 def lacks_routes(problem: Problem) -> bool:

@@ -23,7 +23,7 @@ def promising_sites(
 ) -> Ints:
     """The `candidates` that may take a station of `vehicles` beside `layout`, the best first."""
     room = np.min([rule._open_room(candidates) for rule in rules], axis=0)
-    allowed = np.flatnonzero(room >= np.clip(room.max(), 1, vehicles))
+    allowed = np.flatnonzero(room >= vehicles)
     load = (candidates.calls_per_hour or 0) * candidates.call_share @ candidates.zone_busy_minutes
     busy = np.array([min(load / 60 / (layout.vehicles.sum() + vehicles), _MOST_BUSY)])
     standing = others.times.dense(others.probability, fill=0.0, sites=layout.stations)

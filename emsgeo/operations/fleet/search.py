@@ -10,7 +10,7 @@ import numpy as np
 
 from emsgeo.core import progress
 from emsgeo.core.arrays import Floats, Ints
-from emsgeo.core.errors import InfeasibleError, listed
+from emsgeo.core.errors import InfeasibleError, InputError, listed
 from emsgeo.domain.deployment import Deployment
 from emsgeo.domain.layout import Layout
 from emsgeo.evaluation.evaluator import Effort, Evaluation
@@ -84,8 +84,11 @@ class FleetSearch:
     def cheapest(self) -> tuple[Improver, Ints]:
         """It may miss the targets, if nothing that was found meets them."""
         self._refuse_the_impossible()
+        first = self.scorer.score(self._first)
         with progress.stage("Sizing the fleet") as self._advance:
-            layout, near_miss = self._smallest(self.scorer.score(self._first), thorough=True)
+            if not any(one.calls for one in self._tried(first, "screen").targets):
+                raise InputError("No call counts for any target. Check its classes and districts.")
+            layout, near_miss = self._smallest(first, thorough=True)
             layouts = [layout]
             if self._site_price.any() and (more := self._moves.grow(layout)):
                 money = max(more.value - layout.value, 1e-4) / self._price.mean()
@@ -256,8 +259,9 @@ class FleetSearch:
         while True:
             # A vehicle that is only just needed is worth a longer search.
             for _ in range(_TRIES_AT_A_NEAR_MISS if thorough else 1):
+                before = trial
                 trial, found = self._settled(trial, thorough=thorough, to_pass=True)
-                if found.met or found.merit < _NEAR_MISS:
+                if found.met or found.merit < _NEAR_MISS or trial is before:
                     break
             if not found.met or not (fewer := self._moves.shrink(best := self._scored(trial))):
                 break

@@ -24,8 +24,9 @@ from emsgeo.logs.call_log import read_call_log
 from emsgeo.network import Network, Snapped, load_network
 from emsgeo.places.from_settings import load_sites
 from emsgeo.places.matrix.settings import MatrixSettings
+from emsgeo.places.on_roads import snap_places
 from emsgeo.places.places import Demand, Places, Sites
-from emsgeo.simulation.duty_tables import named_posts
+from emsgeo.simulation.duty_tables import named_posts, read_roster
 from emsgeo.simulation.replay import Replay, grown
 from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.study.pipeline import hospitals, stages
@@ -123,7 +124,7 @@ class Pipeline:
             return self.run("inputs", stages.learnt_roster, learnt.service, self._sites_as_read)
         if source is None:
             return None
-        return self.run("inputs", stages.roster_in_file, source, self._sites_as_read)
+        return self.run("inputs", read_roster, source, self._sites_as_read.ids)
 
     @cached_property
     def today(self) -> Deployment | None:
@@ -132,12 +133,12 @@ class Pipeline:
     @property
     def snapped_zones(self) -> Snapped:
         roads, most = self.need_roads(), self.study.demand.max_snap_metres
-        return self.run("inputs", stages.snap, self._zones_as_read, roads, most)
+        return self.run("inputs", snap_places, self._zones_as_read, roads, max_snap_metres=most)
 
     @cached_property
     def snapped_sites(self) -> Snapped:
         roads, most = self.need_roads(), self.study.sites.max_snap_metres
-        snapped = self.run("inputs", stages.snap, self._sites_as_read, roads, most)
+        snapped = self.run("inputs", snap_places, self._sites_as_read, roads, max_snap_metres=most)
         return self.further.snapped(snapped, roads, most) if self.further else snapped
 
     @cached_property
@@ -170,7 +171,7 @@ class Pipeline:
 
     def placed(self, deployment: Deployment, within_metres: float = 0) -> tuple[Self, Deployment]:
         """This pipeline with a site for each station, and the deployment by those sites' ids."""
-        further, deployment = place(deployment, self.sites, within_metres)
+        further, deployment = place(deployment, self.sites, within_metres, self.roads is not None)
         if further is None:
             return self, deployment
         if self.roads is None:

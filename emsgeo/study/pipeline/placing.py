@@ -66,9 +66,12 @@ class FurtherSites:
 
 
 def place(
-    deployment: Deployment, sites: Sites, within_metres: float
+    deployment: Deployment, sites: Sites, within_metres: float, on_roads: bool
 ) -> tuple[FurtherSites | None, Deployment]:
-    """A station `within_metres` of the site with its id stands at that site."""
+    """A station `within_metres` of the site with its id stands at that site.
+
+    One of today's that moves keeps its turnout at a site of its own, which only roads can route.
+    """
     row_of = {site: row for row, site in enumerate(sites.ids)}
     in_use = np.zeros(len(sites), bool) if sites.today is None else sites.today.vehicles > 0
     xyz = None if sites.lonlat is None else to_xyz(sites.lonlat)
@@ -80,7 +83,7 @@ def place(
         if xyz is not None and station.lon is not None:
             metres = 1000 * surface_km(xyz, to_xyz(_position(station, deployment.name)))
             origin, nearest = row_of.get(station.moved_from or site, -1), int(metres.argmin())
-            is_todays = origin >= 0 and in_use[origin]
+            is_todays = on_roads and origin >= 0 and in_use[origin]
             if site in row_of and metres[row_of[site]] <= max(within_metres, _SAME_SPOT_METRES):
                 pass
             elif metres[nearest] <= _SAME_SPOT_METRES and (in_use[nearest] or not is_todays):

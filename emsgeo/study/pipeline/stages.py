@@ -13,10 +13,8 @@ from emsgeo.logs.call_log import CallLog, minute_of_week
 from emsgeo.logs.zones import zones_of_calls
 from emsgeo.network import Network, Snapped
 from emsgeo.places.from_settings import load_demand
-from emsgeo.places.on_roads import snap_places
-from emsgeo.places.places import Demand, Places, Sites
+from emsgeo.places.places import Demand, Sites
 from emsgeo.places.settings import DemandSettings
-from emsgeo.simulation.duty_tables import read_roster
 from emsgeo.simulation.replay import Replay
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.routed import route_times
@@ -46,14 +44,6 @@ def with_learnt_calls(zones: Demand, calibration: Calibration, shares: tuple) ->
     if calls is not None and zones.weight is zones._default_weight:
         zones, calls = replace(zones, weight=calls), None
     return replace(zones, calls=replace(zones.calls, count=calls, class_shares=by_class))
-
-
-def snap(places: Places, roads: Network, most_metres: float) -> Snapped:
-    return snap_places(places, roads, max_snap_metres=most_metres)
-
-
-def roster_in_file(source: str, sites: Sites) -> Roster:
-    return read_roster(source, sites.ids)
 
 
 def learnt_roster(learnt: LearntService, sites: Sites) -> Roster | None:

@@ -35,9 +35,8 @@ def guesses_of(study: Study) -> dict[str, Any]:
     if study.demand.calls_per_hour and not study.knows_job:
         found["service.busy_minutes"] = study.service.busy_minutes
     learnt_roster = study.is_learnt("simulation.roster")
-    if study.today.source and not (
-        study.today.vehicles or study.simulation.roster or learnt_roster
-    ):
+    knows_fleet = study.today.vehicles or study.simulation.roster or learnt_roster
+    if study.today.source and not knows_fleet:
         found["today.vehicles"] = 1
     if learnt_roster and study.learnt and "Posts" in dict(study.learnt.assumed):
         found["simulation.roster"] = _PLACED

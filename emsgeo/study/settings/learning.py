@@ -9,8 +9,8 @@ from emsgeo.study.settings.schema import Study
 MATRIX_KEYS = " ".join(f"travel.{key}" for key in MatrixSettings.model_fields if key != "matrix")
 # These count only where the log does not measure them.
 _STAND_INS = (
-    "travel.delay_minutes travel.delay_sd_minutes service.busy_* service.scene_* "
-    "service.travel_factor simulation.transport_share simulation.handover_minutes"
+    "travel.delay_minutes travel.delay_sd_minutes service.busy_* service.scene_* classes.busy_* "
+    "classes.scene_* service.travel_factor *.transport_share *.handover_minutes"
 )
 # These help to learn the roster and the map of calls, which then take their place.
 _FIRST_GUESSES = "sites.vehicles today.vehicles demand.calls"

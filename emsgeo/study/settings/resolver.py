@@ -8,7 +8,7 @@ from typing import Any
 
 from emsgeo.calibration.stored import Calibration
 from emsgeo.core.errors import InputError, listed
-from emsgeo.core.notices import collect_warnings, note, warn
+from emsgeo.core.notices import collect_warnings, note_unused, warn
 from emsgeo.study.settings.calibrated import Summary, learnt_classes, learnt_settings, provenance_of
 from emsgeo.study.settings.document import (
     parse_value,
@@ -23,7 +23,7 @@ from emsgeo.study.settings.schema import Origin, Study
 
 Faults = list[tuple[str, str]]  # each with its section
 _TRANSPORT = ("hospitals", "transport_share", "handover_minutes", "handover_cv")
-_JOB = {"service.busy_minutes", "service.scene_minutes"}
+_JOB, _DELAYS = {"service.busy_minutes", "service.scene_minutes"}, "travel.delays"
 
 
 def read_study(
@@ -141,8 +141,11 @@ def _calibrated(
     learnt, overruled = learnt_settings(calibration, study), dict(study.overruled)
     given = [key for key in study.written if key not in overruled and not _is_class_name(key)]
     firm = [key for key in given if study.origins[key] > Origin.GUESS]
-    if not _JOB.intersection(firm):
-        overruled |= _idle_transport(given, learnt, calibration)
+    overruled |= _idle_transport(given, firm, learnt, calibration)
+    spread, delays = "travel.delay_sd_minutes", learnt.get(_DELAYS)
+    if spread in firm and "travel.delay_minutes" not in firm and displaces(spread, _DELAYS, delays):
+        overruled[spread] = "the learnt delays stand whole without your own delay_minutes"
+        note_unused([spread], overruled[spread])
     # A factor for rush hour slows the learnt speeds, not the default ones.
     factor = study.travel.speed_factor if "travel.speed_factor" in firm else None
     if factor and "travel.speed_factor" in learnt:
@@ -154,11 +157,15 @@ def _calibrated(
     for key in given:
         if study.origins[key] == Origin.GUESS and any(displaces(key, k, ()) for k in taken):
             overruled.setdefault(key, "it is a guess, and the calibration measured it")
-    if "travel.delays" in taken:
-        named = {split_key(key)[1] for key in firm if key.endswith(".delay_minutes")}
-        rows = taken["travel.delays"]
-        rows[:] = [r for r in rows if r.get("step") or named.isdisjoint(r.get("classes", ()))]
     replaced = [key for key in firm if beaten[key]]
+    for key in firm:
+        section, name, setting = split_key(key)
+        if name and setting == "delay_minutes" and (rows := taken.get(_DELAYS)):
+            taken[_DELAYS] = [r for r in rows if r.get("step") or name not in r.get("classes", ())]
+            replaced.append(key)
+        if name and setting == "busy_minutes" and "simulation.transport_share" in taken:
+            # Else the other classes' transports would come on top of its whole job.
+            taken |= dict.fromkeys({f"{section}.{name}.transport_share"} - {*firm}, 0.0)
     if "simulation.roster" in learnt.keys() - taken.keys():
         replaced = _without_the_fleet(replaced, calibration)
     if replaced:
@@ -179,25 +186,23 @@ def _calibrated(
 
 
 def _idle_transport(
-    given: list[str], learnt: Mapping[str, Any], calibration: Calibration
+    given: list[str], firm: list[str], learnt: Mapping[str, Any], calibration: Calibration
 ) -> dict[str, str]:
     """The user's keys of transport that cannot be used with this calibration, and why."""
-    if "simulation.transport_share" in learnt:
-        return {}
     keys = [key for key in given if key.rpartition(".")[2] in _TRANSPORT]
-    if _JOB & learnt.keys():
+    has_share, own_job = any(key.endswith(".transport_share") for key in keys), _JOB & {*firm}
+    remedy = "A log with left_scene and at_hospital tells the steps apart"
+    if "simulation.transport_share" in learnt:
+        if has_share or "service.busy_minutes" not in own_job:
+            return {}
+        reason, remedy = "the study's busy_minutes is the whole job", "Set scene_minutes instead"
+    elif _JOB & learnt.keys() and not own_job:
         reason = "the calibration's jobs already hold any time at hospital, so it would count twice"
-    elif any(key.endswith(".transport_share") for key in keys):
+    elif has_share:
         return {}
     else:
         reason = f"{calibration.source} gives no share of calls that go to hospital"
-    if keys:
-        note(
-            "unused_transport",
-            f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {reason}. A log with "
-            "left_scene and at_hospital tells the steps apart.",
-            keys=keys,
-        )
+    note_unused(keys, f"{reason}. {remedy}", "unused_transport")
     return dict.fromkeys(keys, reason)
 
 
