@@ -90,7 +90,8 @@ def _settings(where, kind):
 def _signature(where, function):
     yield where, ""
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.name in ("self", "cls") or parameter.kind is parameter.VAR_KEYWORD:
+        private = parameter.name in ("self", "cls") or parameter.name.startswith("_")
+        if private or parameter.kind is parameter.VAR_KEYWORD:
             continue
         default = parameter.default
         plain = isinstance(default, str | int | float | tuple | None)
