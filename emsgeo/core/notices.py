@@ -55,7 +55,8 @@ def note(code: str, wording: str, **facts: Any) -> None:
 
 def note_unused(keys: list[str], reason: str, code: str = "unused_setting") -> None:
     if keys:
-        note(code, f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {reason}.", keys=keys)
+        wording = f"{listed(keys)} {'are' if keys[1:] else 'is'} not used: {reason}."
+        tell([Notice(code, wording, "note", {"keys": keys})])
 
 
 def tell(notices: Iterable[Notice]) -> None:

@@ -16,6 +16,9 @@ from qgis.PyQt.QtWidgets import QApplication, QMessageBox, QTextEdit
 
 project = core.QgsProject.instance()
 registry = core.QgsApplication.processingRegistry()
+# Nobody pans, so the eight tiles around the map need not be drawn.
+if utils.iface:
+    utils.iface.mapCanvas().setPreviewJobsEnabled(False)
 
 
 def install(zip_path):

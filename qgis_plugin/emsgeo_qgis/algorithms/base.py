@@ -8,7 +8,13 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingUtils
+from qgis.core import (
+    QgsExpressionContextUtils,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingUtils,
+    QgsProject,
+)
 from qgis.PyQt.QtCore import QCoreApplication, QThread, QUrl
 from qgis.PyQt.QtGui import QIcon
 
@@ -86,6 +92,12 @@ class Algorithm(QgsProcessingAlgorithm):
     def work(self, run: Run) -> None:
         """Do the work, and fill `run.results`."""
         raise NotImplementedError
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        # Reading a CSV layer builds the project's variables if they are stale. QGIS crashes if the
+        # map does so at the same moment, so they are built here, in the main thread.
+        QgsExpressionContextUtils.projectScope(QgsProject.instance())
+        return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict:
         run = Run(self, parameters, context, feedback)
