@@ -73,7 +73,8 @@ def unused_settings(pipeline: Pipeline, command: str, more: Collection[str] = ()
     for patterns, reason in idle_keys(pipeline, command):
         keys = [key for key in study.written if key not in found and matches(key, patterns)]
         found |= dict.fromkeys(keys, reason or plain)
-        note_unused(keys if reason else [], reason)
+        if reason:
+            note_unused(keys, reason)
     return found
 
 

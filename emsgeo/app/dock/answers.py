@@ -191,10 +191,9 @@ def _capital(word: re.Match[str]) -> str:
 def _stamps(study: Study) -> list[tuple]:
     """Quick to take, and different whenever the study or one of its files is."""
     parts = [(part, part.stat()) for path in study.files.values() for part in parts_of(path)]
-    return [
-        (study.path.read_bytes(),),
-        *((p, stat.st_size, stat.st_mtime_ns) for p, stat in parts[1:]),
-    ]
+    # The first is the study itself, which the dock rewrites even when nothing in it has changed.
+    inputs = ((path, stat.st_size, stat.st_mtime_ns) for path, stat in parts[1:])
+    return [(study.path.read_bytes(),), *inputs]
 
 
 def _fitted_to(study: Study, calibration: Path) -> str:

@@ -75,7 +75,7 @@ def write_roads(pipeline: Pipeline, path: Path) -> None:
 
 def write_base_layers(pipeline: Pipeline, path: Path) -> dict[str, Any]:
     """The zones with empty fields for the what-if, and the result layers' styles."""
-    shown = masked(pipeline.zones)
+    shown = pipeline.run("inputs", masked, pipeline.zones)
     zones = places_layer(shown.parent or shown)[["zone_id", "weight", "geometry"]]
     zones = zones.to_crs(zones.estimate_utm_crs()) if zones.crs.is_geographic else zones
     zones = zones.assign(**{CHANCE_FIELD: np.nan, CHANGE_FIELD: np.nan})

@@ -46,11 +46,8 @@ class WhatIfFigures:
 
 def figures_of(found: Evaluation, today: Evaluation | None) -> WhatIfFigures:
     assert found.zone_on_time is not None  # nosec B101
-    simulation, change, margin = (
-        found.simulation if found.method == "simulation" else None,
-        None,
-        None,
-    )
+    simulation = found.simulation if found.method == "simulation" else None
+    change = margin = None
     if today and found.on_time is not None and today.on_time is not None:
         change = found.on_time - today.on_time
         if simulation and today.simulation:

@@ -163,9 +163,10 @@ def _calibrated(
         if name and setting == "delay_minutes" and (rows := taken.get(_DELAYS)):
             taken[_DELAYS] = [r for r in rows if r.get("step") or name not in r.get("classes", ())]
             replaced.append(key)
-        if name and setting == "busy_minutes" and "simulation.transport_share" in taken:
-            # Else the other classes' transports would come on top of its whole job.
-            taken |= dict.fromkeys({f"{section}.{name}.transport_share"} - {*firm}, 0.0)
+        share = f"{section}.{name}.transport_share"
+        is_whole_job = name and setting == "busy_minutes" and share not in firm
+        if is_whole_job and "simulation.transport_share" in taken:
+            taken[share] = 0.0  # Else the other classes' transports would come on top.
     if "simulation.roster" in learnt.keys() - taken.keys():
         replaced = _without_the_fleet(replaced, calibration)
     if replaced:
