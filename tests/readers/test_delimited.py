@@ -24,6 +24,7 @@ SAME = {
     "commas between thousands": CSV.replace("1250.5", '"1,250.5"').replace("15400", '"15,400"'),
     "tabs": CSV.replace(",", "\t"),
     "bars": CSV.replace(",", "|"),
+    "carets": CSV.replace(",", "^"),
     "a declared delimiter": "sep=;\n" + EUROPEAN,
     "a title": "Zones of 2024\n\n" + CSV,
     "a title with commas": "Zones, by parish, 2024\n" + CSV,

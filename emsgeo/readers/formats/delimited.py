@@ -21,8 +21,8 @@ from emsgeo.readers.formats.headers import HEAD_ROWS, empty_file, find_header, t
 from emsgeo.readers.table import PADDING, Table, stacked
 from emsgeo.readers.text import decode_pieces
 
-# Commas come last: in a tie, they are decimal marks.
-_DELIMITERS = "\t;|,"
+# In a tie the first wins: commas are then decimal marks, and carets are powers.
+_DELIMITERS = "\t;|,^"
 _HEAD_CHARACTERS = 2**21
 _LARGE_CHARACTERS = 2**19
 _CHARACTERS_A_COLUMN = 2**18
