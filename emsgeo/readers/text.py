@@ -39,6 +39,8 @@ _EVERYDAY = {
     "cp932": rb"[\x81-\x83\x88-\x97][\x40-\xfc]",
     "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
 }
+# The units of a date or a time are words of one character.
+_WORD = re.compile(r"[^\x00-\x7f]{2,}|(?<=\d)[年月日時时分秒년월일시분초]")
 PIECE_BYTES = 2**21
 
 
@@ -223,7 +225,7 @@ def _east_asian_page(lines: bytes) -> str | None:
     """The page in which the text is words of everyday characters, two bytes each."""
     for page, everyday in _EVERYDAY.items():
         text = _try_decoding(lines, page) or ""
-        in_words = "".join(re.findall(r"[^\x00-\x7f]{2,}", text))
+        in_words = "".join(_WORD.findall(text))
         common = sum(bool(re.fullmatch(everyday, c.encode(page, "replace"))) for c in in_words)
         if page == "cp949" and sum(map(_is_usual_syllable, in_words)) < 0.8 * len(in_words):
             continue
