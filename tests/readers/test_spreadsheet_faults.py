@@ -29,3 +29,9 @@ def test_an_empty_cell_is_still_no_vehicle(tmp_path):
 def test_parquet_is_known_by_its_content(tmp_path, name):
     pd.DataFrame({"id": ["007"]}).to_parquet(tmp_path / name, compression="gzip")
     assert open_table(tmp_path / name).text("id").tolist() == ["007"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_wide_sheet_takes_another_column_without_a_warning_from_pandas(tmp_path):
+    pd.DataFrame({f"c{n}": [n, n + 1] for n in range(150)}).to_excel(tmp_path / "wide.xlsx")
+    assert open_table(tmp_path / "wide.xlsx").frame.assign(more=1)["c149"].tolist() == [149, 150]

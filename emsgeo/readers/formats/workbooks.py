@@ -54,7 +54,8 @@ def read_sheet(path: Path, sheet: str, label: str) -> Table:
     if header is None:
         raise empty_file(label)
     table = table_from_cells(pd.DataFrame(rows[header:], dtype=object), label, first_row=header + 1)
-    return replace(table, frame=table.frame.infer_objects())
+    # The copy joins the columns of each type, or pandas warns of a wide sheet's fragments.
+    return replace(table, frame=table.frame.infer_objects().copy())
 
 
 def _has_unworked_formulas(path: Path) -> bool:
