@@ -9,6 +9,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from emsgeo.core.files.safekeeping import DIGESTS
 from emsgeo.domain.layout import Layout
 from emsgeo.domain.service import CallClass
 from emsgeo.output.gis.result_layers import places_layer, result_layers
@@ -25,7 +26,11 @@ def layer(folder, name):
 
 def test_the_layers_hold_what_one_works_out_on_paper(town_results):
     names = {"result.gpkg", "map.html", "report.html", "tables.xlsx", "tables"}
-    assert {path.name for path in town_results.iterdir()} <= names | {"shapefile", "geojson"}
+    assert {path.name for path in town_results.iterdir()} <= names | {
+        "shapefile",
+        "geojson",
+        DIGESTS,
+    }
     stations = layer(town_results, "stations")
     fields = ["site_id", "status", "vehicles", "today_vehicles", "weight", "calls_per_hour", "name"]
     assert stations[fields].to_numpy().tolist() == [
@@ -116,7 +121,8 @@ def test_every_layer_is_in_the_zones_own_crs():
 def test_without_coordinates_there_are_tables_and_a_report(tmp_path):
     plain = {"geometry": None, "lonlat": None}
     write_results(town.findings(town.zones(**plain), town.sites(**plain)), tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {"report.html", "tables.xlsx", "tables"}
+    names = {path.name for path in tmp_path.iterdir()}
+    assert names == {"report.html", "tables.xlsx", "tables", DIGESTS}
     assert pd.read_csv(tmp_path / "tables/stations.csv")["site_id"].tolist() == ["B", "D"]
     assert len(pd.read_excel(tmp_path / "tables.xlsx", "demand")) == 4
 

@@ -9,12 +9,13 @@ import pytest
 from emsgeo.core.errors import InputError
 from emsgeo.core.files import publishing as module
 from emsgeo.core.files.publishing import publishing
+from emsgeo.core.files.safekeeping import DIGESTS
 from tests.study.command import emsgeo, refusal, settings, summary_of
 
 
 def contents(folder):
     files = (p for p in folder.rglob("*") if p.is_file() and ".emsgeo-partial" not in p.parts)
-    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in files}
+    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in files if p.name != DIGESTS}
 
 
 def publish(folder, text, names=("result.gpkg", "tables/a.csv"), **options):

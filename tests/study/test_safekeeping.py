@@ -15,6 +15,7 @@ from shapely import Point
 
 import emsgeo as api
 from emsgeo.core.files.publishing import FileInUseError, prepare_folder
+from emsgeo.core.notices import collect_warnings
 from tests.study.command import emsgeo, refusal, summary_of
 from tests.study.test_publishing import contents, publish
 
@@ -114,6 +115,45 @@ def test_a_result_that_the_user_has_edited_is_kept(tmp_path, copied):
     with pytest.warns(api.EmsgeoWarning, match="tables/a.csv"):
         publish(folder, "new")
     assert kept(folder) == {"tables/a.csv": b"with my notes"}
+
+
+def zipped(folder, target):
+    shutil.unpack_archive(shutil.make_archive(str(target), "zip", folder), target)
+    return target
+
+
+def restored(folder, _):
+    copy = zipped(folder, folder.with_name("copy"))
+    shutil.rmtree(folder)
+    return copy.rename(folder)
+
+
+@pytest.mark.parametrize("edited", [None, "tables/a.csv", "summary.json"])
+@pytest.mark.parametrize("carry", [zipped, restored, shutil.move, shutil.copytree])
+@pytest.mark.parametrize("seconds_after_the_summary", [-60, 60])
+def test_a_copy_is_judged_by_its_content(tmp_path, carry, edited, seconds_after_the_summary):
+    publish(tmp_path / "out", "old")
+    mine = {}
+    if edited:
+        mine[edited] = (tmp_path / "out" / edited).read_bytes().replace(b"old", b"own")
+        (tmp_path / "out" / edited).write_bytes(mine[edited])
+    folder = Path(carry(tmp_path / "out", tmp_path / "b"))
+    time = (folder / "summary.json").stat().st_mtime + seconds_after_the_summary
+    os.utime(folder / "tables/a.csv", (time, time))
+    with collect_warnings() as said:
+        publish(folder, "new")
+    assert kept(folder) == mine
+    assert [notice.code for notice in said] == ["files_set_aside"] * len(mine)
+
+
+def test_with_no_record_only_what_differs_is_kept(tmp_path):
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "tables/a.csv").write_text("new")
+    (tmp_path / "result.gpkg").write_text("old")
+    (tmp_path / "summary.json").write_text('{"command": "run", "files": ["result.gpkg"]}')
+    with collect_warnings():
+        publish(tmp_path, "new")
+    assert set(kept(tmp_path)) == {"result.gpkg", "summary.json"}
 
 
 def test_a_calibration_stays_where_studies_look_for_it(tmp_path):

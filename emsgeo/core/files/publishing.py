@@ -26,7 +26,8 @@ _COMPANIONS = {
 }
 # Studies name this file, so it stays where it is.
 _LASTING = "calibration.json"
-_CLOCK_SECONDS = 2.0  # FAT's resolution
+# With one of these, the folder is a result that may be copied, and not just any of the user's.
+_OF_A_RESULT = {SUMMARY, "report.html", "check.json"}
 
 
 class FileInUseError(EmsgeoError, PermissionError):
@@ -126,6 +127,8 @@ def _replace(folder: Path, inputs: list[Path]) -> None:
             f"the new results are whole in {waiting}."
         ) from None
     ledger.record(new)
+    if _OF_A_RESULT.intersection(new):
+        ledger.record_digests(new)
     if message:
         warn("files_set_aside", message)
 
@@ -137,7 +140,8 @@ def _displaced(
     earlier, needed = _earlier_files(folder), {path.resolve() for path in inputs}
     # A stale map beside a new report would mislead, so an earlier result leaves as a whole.
     outgoing = earlier if set(earlier) & set(new) - {_LASTING} else []
-    before, now = (_summary(f).get("command") for f in (folder, folder / _STAGING / "new"))
+    fresh = folder / _STAGING / "new"
+    before, now = (_summary(f).get("command") for f in (folder, fresh))
     another = bool(outgoing) and before != now
     owners = {name: name for name in (*outgoing, *new)}
     for name in list(owners):
@@ -149,11 +153,7 @@ def _displaced(
     def ours(name: str) -> bool:
         if not (folder / name).is_file():
             return True
-        untouched = ledger.untouched(name)
-        if untouched is None and name in earlier:  # From another computer, or the first release.
-            written = (folder / SUMMARY).stat().st_mtime
-            return (folder / name).stat().st_mtime <= written + _CLOCK_SECONDS
-        return bool(untouched)
+        return ledger.untouched(name) or ledger.has_our_content(name, fresh / name)
 
     theirs = [name for name in present if not ours(owners[name])]
     kept = [name for name in present if name in theirs or (another and name in outgoing)]
