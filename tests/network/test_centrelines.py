@@ -13,11 +13,14 @@ import shapely
 from emsgeo.app.commands.check import check_study
 from emsgeo.app.commands.exports import export
 from emsgeo.core.errors import InputError
-from emsgeo.network import read_network, route
+from emsgeo.network import NetworkSettings, read_network, route
+from emsgeo.network.sources.centrelines import overture
+from emsgeo.network.sources.tags import read_road
 from emsgeo.readers.used_columns import collect_columns
 from tests.network.test_lines import BLOCK, there_and_back
 from tests.network.towns import grid_lines, journey, layer, lonlat
 
+SETTINGS = NetworkSettings()
 AS_DRAWN, AGAINST, BOTH, CLOSED = [1, 3], [3, 1], [1, 1], [3, 3]
 # A road, a bridge over it with a vertex in common, and the way round from one to the other.
 OVERPASS = (
@@ -57,6 +60,19 @@ def onto_the_bridge(network):
         ({"SENS": ["Sens inverse", "Double sens"]}, AGAINST),
         ({"ONEWAY": ["Y", "N"], "ONEWAY_DIR": ["TF", ""]}, AGAINST),
         ({"ONEWAY": ["Y", "N"], "ONEWAY_DIR": ["WB", ""]}, AGAINST),
+        ({"sens": ["Inverse", "Double"]}, AGAINST),
+        ({"SENS": ["Direct", "NC"]}, AS_DRAWN),
+        ({"sens_de_circulation": ["Sens direct", "Sans objet"]}, AS_DRAWN),
+        ({"SENS_CIR": [-1, 0]}, AGAINST),
+        ({"RIJRICHTNG": ["H", "O"], "ADMRICHTNG": ["T", "H"]}, AS_DRAWN),
+        ({"rijrichtng": ["T", "B"]}, AGAINST),
+        ({"AJOSUUNTA": [3, 2]}, AGAINST),
+        ({"AJOSUUNTA": [4, 2]}, AS_DRAWN),
+        ({"TRAFFICDIR": ["Same direction", "Unknown"]}, AS_DRAWN),
+        ({"TRAFFICDIR": ["Direction contraire", "Bi-directionel"]}, AGAINST),
+        ({"sentidoD": ["Único", "Doble"]}, AS_DRAWN),
+        ({"SENSO_MARCIA": ["Senso unico", "Doppio senso"]}, AS_DRAWN),
+        ({"Fahrtrichtung": ["gegen Digitalisierung", "beide"]}, AGAINST),
         ({"ONEWAY": ["E", None]}, AS_DRAWN),
         ({"ONEWAY": ["", "B"], "BIKE_TRAFDIR": ["TF", "FT"]}, BOTH),
         ({"UNITS": ["FT", "FT"], "St_PreDir": ["W", "N"], "Parity": ["B", "E"]}, BOTH),
@@ -90,11 +106,11 @@ def test_the_user_says_what_codes_mean(warned):
 
 def test_a_town_with_no_one_way_street_names_the_columns_that_might_hold_them(warned):
     lines = grid_lines(12, 12)
-    town = roads(*lines, AJOSUUNTA=np.resize([2, 2, 3, 4], len(lines)))
+    town = roads(*lines, KOD=np.resize([2, 2, 3, 4], len(lines)))
     read_network(town, direction_column="")
     assert not warned
     read_network(town)
-    assert "every road is two-way" in warned[0] and "AJOSUUNTA" in warned[0]
+    assert "every road is two-way" in warned[0] and "KOD" in warned[0]
 
 
 @pytest.mark.parametrize(
@@ -159,6 +175,27 @@ def test_a_speed_for_each_direction():
         ({"RoadClass": [6, 1]}, {"speeds": {"6": 0}}, CLOSED),
         ({"class": ["standard_gauge", "primary"], "subtype": ["rail", "road"]}, {}, CLOSED),
         ({"STATUS": ["Proposed", "Built"]}, {}, CLOSED),
+        ({"nature": ["Escalier", "Route à 1 chaussée"]}, {}, CLOSED),
+        ({"NATURE": ["Chemin", "Rond-point"]}, {}, CLOSED),
+        ({"nature": ["Chemin", "Rond-point"]}, {"speeds": {"Chemin": 50}}, BOTH),
+        ({"clase": ["Camino", "Pasaje"]}, {}, BOTH),
+        ({"generique": ["Chemin", "Rue"]}, {}, BOTH),
+        (
+            {"nature": ["Bretelle"] * 2, "ACCES_VL": ["Physiquement impossible", "Libre"]},
+            {},
+            CLOSED,
+        ),
+        ({"etat_de_l_objet": ["En projet", "En service"]}, {}, CLOSED),
+        ({"BST_CODE": ["FP", "RB"]}, {}, CLOSED),
+        ({"BST_CODE": ["VD", "RB"], "road_class": ["primary"] * 2}, {}, CLOSED),
+        ({"OBJEKTART": ["1m Weg", "4m Strasse"]}, {}, CLOSED),
+        ({"OBJART_TXT": ["AX_WegPfadSteig", "AX_Strassenachse"]}, {}, CLOSED),
+        ({"claseD": ["Senda", "Urbano"]}, {}, CLOSED),
+        ({"typeVeg": ["gangOgSykkelveg", "enkelBilveg"]}, {}, CLOSED),
+        ({"LINKKITYYP": [21, 3]}, {}, CLOSED),
+        ({"ROADCLASS": ["Winter", "Local / Street"]}, {}, CLOSED),
+        ({"AR_EMERVEH": ["N", "Y"], "FERRY_TYPE": ["H", "H"]}, {}, CLOSED),
+        ({"FEATTYP": [4130, 4110]}, {}, CLOSED),
         ({"FERRY": ["Y", "N"]}, {}, CLOSED),
         ({"NAME": ["Ferry", "Railroad"], "MEDIAN_TYPE": ["Rail", ""]}, {}, BOTH),
     ],
@@ -166,6 +203,30 @@ def test_a_speed_for_each_direction():
 def test_what_is_no_road_is_closed_whatever_its_speed(columns, options, km, warned):
     assert there_and_back(read_network(roads(*BLOCK, **columns), **options)) == km
     assert any("left out 1 of 2" in message for message in warned) == (km == CLOSED)
+
+
+@pytest.mark.parametrize(
+    ("columns", "kmh"),
+    [
+        ({"nature": ["Type autoroutier", "Route à 1 chaussée"]}, [40, 100]),
+        ({"objektart": ["6m Strasse", "Zufahrt"]}, [20, 45]),
+        ({"LINKKITYYP": [4, 3]}, [40, 70]),
+    ],
+)
+def test_national_classes_give_speeds_and_say_so(columns, kmh, warned):
+    assert sorted(set(read_network(layer(*BLOCK, **columns)).links()["speed_kmh"])) == kmh
+    assert "its classes get these km/h" in warned[0]
+
+
+@pytest.mark.parametrize(
+    ("side_street", "joined", "named"), [((50, 2), True, "ids 50, 2 lie"), ((99, 50), False, "99")]
+)
+def test_ids_that_disagree_with_the_drawing_are_named(side_street, joined, named, warned):
+    lines = [*([(100 * n, 0), (100 * n + 100, 0)] for n in range(12)), [(100, 0), (100, 90)]]
+    first, last = [*range(1, 13), side_street[0]], [*range(2, 14), side_street[1]]
+    network = read_network(roads(*lines, FromNode=first, ToNode=last))
+    assert journey(network, (0, 0), (100, 90))[1] == pytest.approx(0.1 + 0.09 * joined, rel=0.02)
+    assert warned[0].code == "node_ids_disagree" and named in warned[0]
 
 
 def test_a_streets_suffix_is_not_its_class():
@@ -326,6 +387,29 @@ def denied(**when):
 )
 def test_overtures_access_rules(tmp_path, suffix, rules, km):
     assert there_and_back(segments(tmp_path / f"s{suffix}", access_restrictions=rules)) == km
+
+
+@pytest.mark.parametrize("kind", ["track", "residential"])
+@pytest.mark.parametrize(
+    ("when", "value", "kmh"),
+    [
+        ({"using": ["to_farm"]}, "agricultural", {"track": 0, "residential": 20}),
+        ({"using": ["to_farm", "for_forestry"]}, "forestry", {"track": 0, "residential": 20}),
+        ({"recognized": ["as_private"]}, "private", {"track": 0, "residential": 20}),
+        ({"using": ["at_destination"]}, "destination", {"track": 15, "residential": 40}),
+    ],
+)
+def test_overtures_access_for_some_is_openstreetmaps(kind, when, value, kmh):
+    rule = {"access_type": "allowed", "when": when | {"mode": ["motor_vehicle"]}}
+    ours = read_road(overture._tags(kind, "", {"access_restrictions": [rule]}, 0.5), SETTINGS)
+    assert ours == read_road({"highway": kind, "motor_vehicle": value}, SETTINGS)
+    assert ours.forward_kmh == kmh[kind]
+
+
+def test_an_exception_for_farmers_leaves_a_street_one_way(tmp_path):
+    farmers = {"access_type": "allowed", "when": {"heading": "backward", "using": ["to_farm"]}}
+    rules = [denied(heading="backward"), farmers]
+    assert there_and_back(segments(tmp_path / "s.geojson", access_restrictions=rules)) == AS_DRAWN
 
 
 def test_overtures_limits_hold_for_their_stretch_and_heading(tmp_path):

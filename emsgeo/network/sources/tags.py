@@ -58,6 +58,11 @@ _OPEN_BARRIERS = frozenset(
     height_restrictor gate lift_gate swing_gate sliding_gate sliding_beam bump_gate
     hampshire_gate""".split()  # noqa: SIM905
 )
+# On these, a general access=yes speaks of walkers and cyclists.
+_NO_WAY_FOR_CARS = frozenset(
+    """stile horse_stile kissing_gate turnstile full-height_turnstile wicket_gate cycle_barrier
+    motorcycle_barrier wall fence hedge ditch""".split()  # noqa: SIM905
+)
 _MOVABLE_BOLLARDS = frozenset({"rising", "removable", "foldable", "flexible"})
 _AIR_NAMES = re.compile(
     r"helicopt|helikopt|hélicopt|helicópt|elicott|elisoccorso|hubschrauber|heliport|helipad"
@@ -134,8 +139,7 @@ def _access(tags: Tags, road_class: str) -> Literal["open", "restricted", "close
         return "closed"
     if _is_privileged(tags):
         return "open"
-    key = next((key for key in MOTOR_KEYS if key in tags), None)
-    values = set(tags[key].replace(" ", "").split(";")) if key else set()
+    key, values = _motor_access(tags)
     if road_class in PATH_CLASSES:
         # A general access=yes on a footpath speaks of walkers.
         admitted = key in ("motorcar", "motor_vehicle") and values & _ALLOWED
@@ -146,6 +150,12 @@ def _access(tags: Tags, road_class: str) -> Literal["open", "restricted", "close
     if values & {"no", "military", "foot"}:
         return "closed"
     return "restricted" if values & _RESTRICTED else "open"
+
+
+def _motor_access(tags: Tags) -> tuple[str | None, set[str]]:
+    """The most specific key that speaks of a car, and its values."""
+    key = next((key for key in MOTOR_KEYS if key in tags), None)
+    return key, set(tags[key].replace(" ", "").split(";")) if key else set()
 
 
 def _is_privileged(tags: Tags) -> bool:
@@ -201,7 +211,10 @@ def is_barrier(tags: Tags, settings: NetworkSettings) -> bool:
         or tags.get("highway") == "crossing"
     ):
         return False
-    admitted = any(tags.get(key) in _ALLOWED | _RESTRICTED for key in MOTOR_KEYS[:2])
+    key, values = _motor_access(tags)
+    admitted = bool(values & (_ALLOWED | _RESTRICTED | {"psv", "bus", "emergency"}))
+    if key in ("vehicle", "access") and (kind in _NO_WAY_FOR_CARS or tags.get("locked") == "yes"):
+        admitted = False
     return not (admitted or tags.get("bollard") in _MOVABLE_BOLLARDS)
 
 

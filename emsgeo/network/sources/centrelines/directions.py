@@ -15,36 +15,41 @@ from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import warn
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import Codes
+from emsgeo.network.sources.centrelines.national_codes import DIRECTIONS
 from emsgeo.readers.table import Table, folded, name_words
 
 _CERTAIN_NAME = re.compile(
     "onew|1way|einbahn|sensuni|directionalit|tra[fv].*(dir|flow)|dir.*tra[fv]"
 )
 _POSSIBLE_NAME = re.compile(
-    r"(^| )(dir|direc\w*|flow\w*|sens|senso|sentido|\w*richt\w*|circulation)( |$)"
+    r"(^| )(dir|direc\w*|flow\w*|sens|senso|sentidod?|\w*richt\w*|circulation)( |$)"
 )
-_BARE_NAME = re.compile("(dir|direction|flow|flowdir|sens|senso|sentido)(code|cd|type)?")
+_BARE_NAME = re.compile(
+    "(dir|direction|flow|flowdir|sens|senso|sentido)(code|cd|type|d)?|sens(de)?cir[a-z]*"
+    "|senso(di)?marcia|sentido(de)?circ[a-z]*|(fahrt?|verkehrs)richtung"
+)
 _OF_OTHER_TRAFFIC = re.compile(
     "bi[kc]|cycl|bus|psv|ped|foot|truck|hgv|park|addr|condit|source|date|tags|name|note|comment"
 )
 
 _WORDS = {
-    "": "null none nan na u unk unknown",
-    "oneway": "yes y true 1 +1 oneway ow 1way ja si sim oui",
-    "forward": "f ft ab w",
+    "": "null none nan na u unk unknown nc sansobjet inconnu desconocido unbekannt",
+    "oneway": "yes y true 1 +1 oneway ow 1way ja si sim oui unico unique",
+    "forward": "f ft ab w direct",
     "backward": "-1 t tf ba a",
-    "both": "no n false 0 b tw 2way alternating nein non nao",
+    "both": "no n false 0 b tw 2way alternating nein non nao double doppio",
     "closed": "closed reversible nv",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 # The first that is found decides: "one way against the drawing" is backward.
 _PHRASES = {
-    "both": "both|two ?way|2 way|bi ?direc|not one ?way|double sens|doble|duplo|beide",
+    "both": "both|two ?way|2 way|bi ?direc|not one ?way|double sens|doble|duplo|doppio|beide",
     "closed": "closed|no (traffic|travel)|neither|non ?vehic",
-    "backward": "against|opposite|revers[eo]|backward|invers[eo]|negative|gegen|to from|^tf | tf$",
+    "backward": "against|opposite|revers[eo]|backward|invers[eo]|negative|gegen|to from|^tf | tf$"
+    "|contraire",
     "forward": r"\bwith\b|along|follow|forward|in direction|same dir|sens direct|positive|from to"
-    r"|digiti[sz]|^ft | ft$",
-    "oneway": "one ?way|sens unique|sentido unico|einbahn",
+    r"|digiti[sz]|digitalisier|meme dir|^ft | ft$",
+    "oneway": "one ?way|sens unique|(sentido|senso) unico|einbahn",
 }
 _PLAINLY_DIRECTIONS = re.compile(
     r"^tf$|(one|two) ?way|direction|digiti[sz]|^(for|back)ward$|^sens "
@@ -84,6 +89,7 @@ def read_directions(
         possible = possible or (present == {"ft"} and len(codes.get(column, ())) > 1)
         evident = {"f", "t", "b"} == present or {"ft", "b"} == present
         evident |= any(map(_PLAINLY_DIRECTIONS.search, present))
+        evident |= not present.isdisjoint(DIRECTIONS.get(folded(column), ()))
         if not chosen and (
             not (present and (certain or possible or evident))
             or _OF_OTHER_TRAFFIC.search(folded(column))
@@ -92,11 +98,12 @@ def read_directions(
         reading = _read(table, column, settings, bearing, certain=certain)
         unknown = reading.meaning == "?"
         bare = _BARE_NAME.fullmatch(folded(column))
+        named = possible or folded(column) in DIRECTIONS
         if certain and unknown.any():
             unclear.append(reading)
         elif certain or not (unknown.any() or present <= {"n", "w"} or not (bare or evident)):
             readings.append(reading)
-        elif bare or "tf" in present or (possible and not any(map(_compass_point, present))):
+        elif bare or "tf" in present or (named and not any(map(_compass_point, present))):
             unused.append(column)
     readings.sort(key=lambda reading: reading.rank)
     settled = bool(readings) and readings[0].rank == 0
@@ -139,12 +146,13 @@ def _read(
     texts = [_plain(re.sub(r"^(-?\d+)\.0+$", r"\1", value)) for value in values]
     present = set(texts) - {""}
     given = {value.strip().casefold(): to for value, to in settings.direction_values.items()}
-    words = dict(_MEANINGS) | {"": ""}
+    national = DIRECTIONS.get(folded(column), {})
+    words = _MEANINGS | {"": ""} | national
     if present & {"ft", "tf"} and np.mean(np.array(texts)[row] == "n") < 0.5:
         words["n"] = "closed"  # Esri's "neither way"
     if present & {"w", "a", "nv"}:
         words |= {"t": "both", "p": "closed"}  # with, against, two-way, pedestrian
-    elif present and present <= {"t", "f"} and not given and not table.find("fclass"):
+    elif present and present <= {"t", "f"} and not (given or national or table.find("fclass")):
         if certain or _BARE_NAME.fullmatch(folded(column)):
             raise InputError(
                 f'{table.label}: T and F in "{column}" could mean true and false, or to and from. '

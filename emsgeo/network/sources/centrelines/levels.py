@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Bools, Floats, Ints
-from emsgeo.core.errors import InputError
+from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import warn
 from emsgeo.network.geometry import owners
 from emsgeo.network.settings import NetworkSettings
@@ -58,6 +58,7 @@ def read_topology(
     for pair, named in _node_pairs(table, settings):
         node = _node_ids(at_ends(pair), place[ends], xy[ends], named=named)
         if node is not None:
+            node = _reconciled(table.label, pair, at_ends(pair), node, place[ends])
             # Lines meet at their ends alone. An end with no sound id meets what lies at its place.
             sound, at_place = node >= 0, np.arange(len(place))
             at_place[place[ends[sound]]] = node[sound] + 2 * len(place)
@@ -119,6 +120,33 @@ def _node_ids(texts: pd.Series, place: Ints, xy: Floats, *, named: bool) -> Ints
     if not named and (not shares.any() or texts.str.fullmatch(r"-?\d+[.,]\d*[1-9]").any()):
         return None
     return np.where(sound, node, -1)
+
+
+def _reconciled(label: str, pair: list[str], texts: pd.Series, node: Ints, place: Ints) -> Ints:
+    """Name the ids that disagree with the drawing, and drop those that were swapped."""
+    stray = (node < 0) & (texts != "").to_numpy()
+    named_at = np.bincount(place, (node >= 0) | stray)[place]
+    alone = (node >= 0) & ~texts.duplicated(keep=False).to_numpy() & (named_at > 1)
+    # Its line's other id is wrong, so this one cannot be trusted to part it from a junction.
+    swapped = alone & np.roll(stray, len(node) // 2)
+    said = []
+    if stray.any():
+        said.append(
+            f"Ends with the ids {listed(texts[stray | swapped].unique())} lie away from the others "
+            "with that id, or are swapped, so they join as drawn."
+        )
+    if (parted := alone & ~swapped).any():
+        said.append(
+            f"Ends with the ids {listed(texts[parted])} touch other lines but share no id with "
+            "them, so they are not joined."
+        )
+    if said:
+        warn(
+            "node_ids_disagree",
+            f'{label}: "{pair[0]}" and "{pair[1]}" disagree with the drawing. {" ".join(said)} '
+            "Correct the ids, or set node_columns = [] to go by the drawing alone.",
+        )
+    return np.where(swapped, -1, node)
 
 
 def _end_level_pair(table: Table, codes: Codes, settings: NetworkSettings) -> list[str]:

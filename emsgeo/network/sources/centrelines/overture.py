@@ -37,6 +37,13 @@ _RULES = (
 )
 _MODE_KEYS = {"vehicle": "vehicle", "motor_vehicle": "motor_vehicle", "car": "motorcar"}
 _MODE_KEYS |= {"emergency": "emergency", "bus": "bus"}
+_PURPOSES = {
+    "at_destination": "destination",
+    "to_deliver": "delivery",
+    "as_customer": "customers",
+    "to_farm": "agricultural",
+    "for_forestry": "forestry",
+}
 _METRES = {"m": 1.0, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "in": 0.0254, "yd": 0.9144}
 _SAME_VERTEX_KM = 0.0005
 _OWN_COLUMN_KEYS = ("class_column", "speed_column", "direction_column", "node_columns")
@@ -201,8 +208,9 @@ def _tags(kind: str, subclass: str, rules: dict[str, list[Rule]], at: float) -> 
                 elif denied and some_people:
                     continue
                 elif "heading" not in when:
-                    value = "no" if denied else "private" if "recognized" in when else "yes"
-                    tags |= dict.fromkeys(keys, value)
+                    tags |= dict.fromkeys(keys, "no" if denied else _for_whom(when))
+                elif some_people:  # An exception for them does not undo a one-way street.
+                    tags |= {f"{key}:{when['heading']}": _for_whom(when) for key in keys}
                 elif keys and not denied:
                     shut.discard(when["heading"])
                 elif general or "emergency" in keys:
@@ -226,6 +234,13 @@ def _tags(kind: str, subclass: str, rules: dict[str, list[Rule]], at: float) -> 
     if shut:
         tags["oneway"] = "reversible" if len(shut) > 1 else "-1" if "forward" in shut else "yes"
     return tags
+
+
+def _for_whom(when: Rule) -> str:
+    """OpenStreetMap's value for a rule that allows."""
+    if "recognized" in when:
+        return "private"
+    return ";".join(_PURPOSES.get(use, "private") for use in when.get("using", ())) or "yes"
 
 
 def _sizes(conditions: list[Rule]) -> dict[str, str]:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from emsgeo.network.settings import NetworkSettings
 from emsgeo.network.sources.centrelines.column_search import Codes
+from emsgeo.network.sources.centrelines.national_codes import CLASSES
 from emsgeo.network.sources.speeds import CLASS_KMH, UNKNOWN_CLASS
-from emsgeo.network.sources.tags import NEVER_CLASSES
+from emsgeo.network.sources.tags import NEVER_CLASSES, ROAD_CLASSES
 from emsgeo.readers.table import Table, folded, name_words
 
 USUAL_NAMES = ("road_class", "highway", "fclass", "MTFCC", "link_type", "road_type", "class")
@@ -66,6 +67,7 @@ _KIND_NAME = re.compile(
     "|type|typ|class|form|status|kind|function|category)+"
 )
 _NAME_PART = re.compile("name|suf|postyp|pretyp|label|left|right|bike|cycl")
+_RANKS = frozenset({"residential", "tertiary", "secondary", "primary", "motorway"})
 _STREET_SUFFIXES = {"st", "street", "ave", "av", "avenue", "dr", "drive", "ct", "court", "ln"}
 
 
@@ -85,7 +87,7 @@ def find_class_column(table: Table, codes: Codes, settings: NetworkSettings) -> 
         for column, share in shares.items()
         if share >= 0.6
         and {class_of(value, column) for value in codes[column].index}
-        & {"residential", "tertiary", "secondary", "primary", "motorway"}
+        & (ROAD_CLASSES if _holds_national_codes(column, codes[column]) else _RANKS)
     }
     if usual and (settings.speeds or is_osm_column(usual) or shares.get(usual, 1) >= 0.6):
         return usual
@@ -112,6 +114,8 @@ def class_of(name: str, column: str | None) -> str:
         return "no"
     if is_standard(name):
         return _CODES.get(plain, plain)
+    if kind := _national(name, column):
+        return kind if is_standard(kind) else "no"
     words = " ".join(name_words(name))
     return next((to for to, pattern in _PATTERNS.items() if pattern.search(words)), name)
 
@@ -124,12 +128,27 @@ def other_than_roads(table: Table, codes: Codes, class_column: str | None) -> np
         if re.fullmatch("(is)?ferry(flag)?", name):
             marked = table.text(column).str.casefold().isin(["y", "yes", "true", "t", "1"])
             found[marked.to_numpy()] = column
+        elif column != class_column and _holds_national_codes(column, counts):
+            for value in counts.index:
+                if (kind := _national(value, column)) and kind not in ROAD_CLASSES:
+                    found[(table.text(column) == value).to_numpy()] = kind
         elif column != class_column and _KIND_NAME.fullmatch(name) and not _holds_suffixes(counts):
             kinds = [v for v in counts.index if _WHOLLY_NO_ROAD.fullmatch(" ".join(name_words(v)))]
             if kinds:
                 text = table.text(column)
                 found = np.where(text.isin(kinds), text, found)
     return found
+
+
+def _national(value: str, column: str | None) -> str | None:
+    return CLASSES.get(folded(column or ""), {}).get(folded(value))
+
+
+def _holds_national_codes(column: str, counts: pd.Series) -> bool:
+    """Elsewhere than in Spain, a "clase" of Camino may be a main road."""
+    kinds = set(CLASSES.get(folded(column), {}).values())
+    known = [bool(_national(value, column)) for value in counts.index if value]
+    return any(known) and (kinds.isdisjoint(ROAD_CLASSES) or sum(known) >= 0.75 * len(known))
 
 
 def _recognised(value: str, column: str) -> bool:
