@@ -15,15 +15,10 @@ from emsgeo.core import progress
 from emsgeo.core.files import writing_whole
 from emsgeo.domain.problem import Problem
 from emsgeo.output.gis.field_names import storable
+from emsgeo.readers.formats.guards import guarded
 
-_FORMULA = re.compile(r"(?!-(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 # Characters that XML cannot hold, and text that looks like their escape.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-
-
-def guarded(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from emsgeo.core.arrays import Ints
 from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import warn
+from emsgeo.readers.formats.guards import unguarded
 from emsgeo.readers.table import as_text
 
 
@@ -23,8 +24,9 @@ class MatrixIds:
         self.ids = [] if ids is None else [str(name) for name in ids]
         self._position = {name: place for place, name in enumerate(self.ids)}
         for place, name in enumerate(self.ids):
-            # Exports guard ids like =A1 with an apostrophe, and macOS splits accents off.
-            for spelling in (f"'{name}", *(unicodedata.normalize(f, name) for f in ("NFC", "NFD"))):
+            # A CSV file saved in another format keeps its guards, and macOS splits accents off.
+            forms = (unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+            for spelling in (f"'{name}", unguarded(name), *forms):
                 self._position.setdefault(spelling, place)
             if name[:1].isdigit():  # R allows no header to start with a digit.
                 self._position.setdefault(f"X{name}", place)

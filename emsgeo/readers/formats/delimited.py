@@ -17,6 +17,7 @@ from pyarrow import csv as arrow_csv
 
 from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import warn
+from emsgeo.readers.formats.guards import may_have_guards, without_guards
 from emsgeo.readers.formats.headers import HEAD_ROWS, empty_file, find_header, table_from_cells
 from emsgeo.readers.table import PADDING, Table, stacked
 from emsgeo.readers.text import decode_pieces
@@ -59,6 +60,8 @@ def read_delimited(path: Path, label: str, encoding: str | None) -> Generator[Ta
             table = table_from_cells(cells, label, first_row=first_row, top=first, bottom=last)
             if '"' in block and '="' in block:  # How exports stop Excel from turning 007 into 7.
                 table = replace(table, frame=table.frame.replace(r'^="(.*)"$', r"\1", regex=True))
+            if may_have_guards(block):
+                table = replace(table, frame=without_guards(table.frame))
             first_row, first = first_row + len(cells) - 1, False
             if last and first_row in table.rows[-1:]:
                 _warn_if_cut_short(block, delimiter, label, first_row)

@@ -18,6 +18,8 @@ from emsgeo.readers.formats.headers import HEAD_ROWS, empty_file, find_header, t
 from emsgeo.readers.table import Table, cell_text
 
 _ZERO_PADDED = re.compile(r"0{2,}(?:\.(0+))?")
+# How a workbook holds control characters, and an underscore that looks like such an escape.
+_ESCAPE = re.compile("_x(005F|00[01][0-9A-F])_")
 # A formula that gives empty text is saved with t="str".
 _UNWORKED = re.compile(rb'(?<!t="str")><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
@@ -74,6 +76,8 @@ def _rows(sheet: Any) -> Iterator[Any]:
 def _shown(cell: Any) -> Any:
     """The cell's value; but 7 in the format 000 is the id 007."""
     value = cell.value
+    if isinstance(value, str) and "_x" in value:
+        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
     if type(value) in (int, float) and (padded := _ZERO_PADDED.fullmatch(cell.number_format)):
         shown = f"{value:0{len(padded[0])}.{len(padded[1] or '')}f}"
         if float(shown) == value and shown.startswith("0"):

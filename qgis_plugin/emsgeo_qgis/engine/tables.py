@@ -16,7 +16,7 @@ _FITS = {
 }
 _NAMES = re.compile(r"(.*_)?id|station(_.*)?|district|name|label|plan|closed|drops|adds|.*_to")
 # The apostrophe with which the engine keeps a spreadsheet from running text as a formula.
-_GUARD = re.compile(r"^'(?=\s*[=+\-@]|[\t\r])")
+_GUARD = re.compile(r"^'(?='*(\s*[=+\-@]|[\t\r]))")
 
 
 @dataclass(frozen=True)
