@@ -157,3 +157,33 @@ def test_too_many_pairs_are_refused_before_any_is_read(tmp_path, monkeypatch, fo
     monkeypatch.setattr(limits, "MAX_PAIRS", 5)
     monkeypatch.delattr(matrix_pairs.MatrixPairs, "add")
     assert "6 pairs" in refusal(read_matrix, saved(tmp_path, EXPORTS[form][0]), SITES, ZONES)
+
+
+TRUE_MINUTES = np.arange(4.05, 12, 0.1)
+
+
+def rounded_down(header, factor=1):
+    rows = (f"S,Z{n},{int(minutes) * factor}" for n, minutes in enumerate(TRUE_MINUTES))
+    return "\n".join([header, *rows])
+
+
+@pytest.mark.parametrize(
+    ("header", "factor", "within_8", "said"),
+    [
+        ("from_id,to_id,travel_time_p50", 1, 0.5, "half a minute"),
+        ("from_id,to_id,travel_time", 1, 0.5, "half a minute"),
+        ("fromId,toId,travel_time_p050", 1, 0.5, "half a minute"),
+        ("from_id,to_id,minutes", 1, 0.625, "only whole minutes"),
+        ("origin,destination,duration_s", 60, 0.625, "only whole minutes"),
+    ],
+)
+def test_whole_minutes(tmp_path, header, factor, within_8, said):
+    path, zones = saved(tmp_path, rounded_down(header, factor)), [f"Z{n}" for n in range(80)]
+    times, warnings = told(read_matrix, path, ["S"], zones)
+    assert (times.minutes <= 8).mean() == within_8 and said in warnings
+
+
+def test_r5s_columns_in_seconds_and_a_zone_to_itself_get_nothing_added(tmp_path):
+    path = saved(tmp_path, "from_id,to_id,travel_time\nA,A,0\nA,B,60\nB,A,0\nB,B,0\n")
+    assert told(read_matrix, path, "AB", "AB")[0].minutes.tolist() == [0, 60.5, 0.5, 0]
+    assert told(read_matrix, path, "AB", "AB", time_unit="seconds")[0].minutes.max() == 1

@@ -16,6 +16,7 @@ from emsgeo.places.matrix.checks import warn_of_doubts
 from emsgeo.places.matrix.columns import find_id_columns, find_time_column, split_names
 from emsgeo.places.matrix.ids import MatrixIds
 from emsgeo.places.matrix.pairs import MatrixPairs, read_minutes, refuse_pairs
+from emsgeo.places.matrix.rounding import allow_for_rounding, is_from_r5
 from emsgeo.places.matrix.settings import MatrixRows, MatrixSettings
 from emsgeo.places.matrix.wide import divide_header, find_rows, is_wide
 from emsgeo.readers.faults import Faults
@@ -48,6 +49,7 @@ def read_matrix(
 
     Long: a row for each pair, with site_id, demand_id, minutes, and optionally km and sd_minutes.
     Wide: ids in the first column and in the header, with the sites along either.
+    The whole minutes of r5r and r5py are rounded down, so half a minute is added to them.
 
     Args:
         source: A file or a frame.
@@ -105,22 +107,23 @@ def matrix_from(
             head = head.only(name for name in head.names if name != head.counter)
         pairs, blocks = MatrixPairs(head.label, sites, zones), chain([head], others)
         if is_wide(head, sites, zones, settings):
-            stated = _read_wide(head, blocks, pairs, settings)
+            stated, from_r5 = _read_wide(head, blocks, pairs, settings), False
         else:
             if sites.open or len(sites.ids) * len(zones.ids) > limits.MAX_PAIRS:
                 refuse_pairs(most_rows(source) or 0, head.label)
-            stated = _read_long(head.sample(), blocks, pairs, settings)
+            stated, from_r5 = _read_long(head.sample(), blocks, pairs, settings)
     del head, blocks
     pa.default_memory_pool().release_unused()
     times = pairs.times()
     warn_of_doubts(pairs.label, times, sites, zones, unit_stated=stated)
+    allow_for_rounding(pairs.label, times, from_r5=from_r5, square=sites.ids == zones.ids)
     return times, tuple(sites.ids)
 
 
 def _read_long(
     head: Table, blocks: Iterable[Table], pairs: MatrixPairs, settings: MatrixSettings
-) -> bool:
-    """Gather the pairs, and say whether the times' unit was stated."""
+) -> tuple[bool, bool]:
+    """Gather the pairs, and say whether the times' unit was stated and whether they are R5's."""
     sites, zones = pairs.sites, pairs.zones
     named = settings.site_column, settings.zone_column, settings.time_column
     site, zone, time = (head.column(name) if name else None for name in named)
@@ -173,13 +176,13 @@ def _read_long(
         with faults:
             ids.settle(head.label, f'"{column}"', skip=settings.skip_unknown_ids, hint=hint)
     faults.raise_any()
-    return bool(unit)
+    return bool(unit), unit in (None, "minutes") and is_from_r5(site, zone, time)
 
 
 def _read_wide(
     head: Table, blocks: Iterable[Table], pairs: MatrixPairs, settings: MatrixSettings
 ) -> bool:
-    """As `_read_long`."""
+    """Gather the pairs, and say whether the times' unit was stated."""
     sites, zones = pairs.sites, pairs.zones
     corner, columns = divide_header(head, sites, zones, settings)
     rows = settings.matrix_rows or find_rows(head, corner, columns, sites, zones, settings)
