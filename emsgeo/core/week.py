@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import Annotated
 
 import numpy as np
@@ -15,30 +16,65 @@ HOURS_PER_WEEK = 168
 MINUTES_PER_DAY = 1440
 MINUTES_PER_WEEK = 7 * MINUTES_PER_DAY
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_GROUPS = {
-    **dict.fromkeys(("all", "daily", "everyday", "*"), "mon-sun"),
-    **dict.fromkeys(("weekday", "weekdays"), "mon-fri"),
-    **dict.fromkeys(("weekend", "weekends"), "sat-sun"),
+_PHRASES = {
+    r"\b(every ?day|all (days|week)|7 ?days?( (a |per )?week)?|daily|all)\b|\*": "mon-sun",
+    r"\bweek ?(day|night)s?\b": "mon-fri",
+    r"\bweek[ -]?ends?\b": "sat-sun",
+    r"\s*(?:[-–—]|\b(to|thru|through)\b)\s*": "-",
+    r"\b(and|only)\b": " ",
 }
+# The days that each spelling can mean. Numbers are none: weeks begin on different days.
+_SPELLINGS: dict[str, tuple[int, ...]] = {
+    **{f"{name}s"[:end]: (day,) for day, name in enumerate(DAYS) for end in range(2, 11)},
+    **{"weds": (2,), "m": (0,), "t": (1, 3), "w": (2,), "r": (3,), "f": (4,), "s": (5, 6)},
+    "u": (6,),
+}
+_WRITE_DAYS = 'Write them like "mon-fri", "sat sun" or "all".'
+_SPELLING = re.compile("|".join(sorted(_SPELLINGS, key=len, reverse=True)))
 
 
 def days_of(text: str) -> list[int]:
-    """The days, with Monday as 0, of text such as "mon-fri", "Sat, Sun" or "all"."""
-    plain = re.sub(r"\s*(?:[-–—]|\bto\b)\s*", "-", text.casefold().replace("every day", "all"))
+    """The days, with Monday as 0, of text such as "mon-fri", "Sat, Sun", "MWF" or "all"."""
+    plain = text.casefold().replace(".", "")
+    for phrase, meaning in _PHRASES.items():
+        plain = re.sub(phrase, meaning, plain)
     days: set[int] = set()
+    singles: list[tuple[int, ...]] = []
     for part in re.split(r"[\s,;/+&|]+", plain.strip(" ,;")):
-        ends = [_day(name, text) for name in _GROUPS.get(part, part).split("-", 1)]
-        days |= {(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)}
-    return sorted(days)
+        names = part.split("-") if "-" in part else _SPELLING.findall(part)
+        if "".join(names) != part.replace("-", "") or not (names and {*names} <= {*_SPELLINGS}):
+            raise InputError(f'"{text}" names no days. {_WRITE_DAYS}')
+        options = [_SPELLINGS[name] for name in names]
+        if part.count("-") == 1:
+            (first, *_), (last, *_) = options
+            # Sun-Sun may be the whole week.
+            if first == last or max(map(len, options)) > 1:
+                raise _unclear(text)
+            days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
+        elif part == "mf":
+            raise _unclear(text)
+        else:
+            singles += options
+    return sorted(days | _in_order(singles, text))
 
 
-def _day(name: str, text: str) -> int:
-    name = name.rstrip(".")
-    matches = [day for day, full in enumerate(DAYS) if len(name) > 1 and full.startswith(name)]
-    if len(matches) != 1:
-        # Numbers are refused, because weeks begin on different days in different places.
-        raise InputError(f'"{text}" names no days. Write them like "mon-fri", "sat sun" or "all".')
-    return matches[0]
+def _in_order(options: list[tuple[int, ...]], text: str) -> set[int]:
+    """T and S are told by their place, in a week that begins on Monday or on Sunday."""
+    if all(len(one) == 1 for one in options):
+        return {one[0] for one in options}
+    readings = {
+        frozenset(days)
+        for days in (product(*options) if len(options) <= 7 else ())
+        for shift in (0, 1)
+        if all((a + shift) % 7 < (b + shift) % 7 for a, b in pairwise(days))
+    }
+    if len(readings) != 1:
+        raise _unclear(text)
+    return set(*readings)
+
+
+def _unclear(text: str) -> InputError:
+    return InputError(f'"{text}" could mean different days. {_WRITE_DAYS}')
 
 
 def days_in_words(days: Sequence[int]) -> str:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # A vehicle with no shifts of its own has crews that change at 07:00 and 19:00.
 USUAL_SHIFT_MINUTES = 720
-_USUAL_CHANGE_MINUTE = 420
+USUAL_CHANGE_MINUTE = 420
 
 Pool = tuple[str, str]  # a site's id and a vehicle type
 
@@ -151,7 +151,7 @@ def _lanes(on_duty: Ints) -> list[np.ndarray]:
 
 def _shifts(pool: Pool, on_duty: np.ndarray) -> Iterable[Shift]:
     """One vehicle's minutes, as shifts of about the usual length."""
-    whole_week = [(_USUAL_CHANGE_MINUTE, MINUTES_PER_WEEK)]
+    whole_week = [(USUAL_CHANGE_MINUTE, MINUTES_PER_WEEK)]
     for start, length in whole_week if on_duty.all() else stretches(on_duty):
         parts = max(round(length / USUAL_SHIFT_MINUTES), 1)
         edges = [start + length * part // parts for part in range(parts + 1)]

@@ -1,57 +1,91 @@
 """Reading a roster and a posting table."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emsgeo.core.arrays import Ints
-from emsgeo.core.errors import InputError, suggestion
-from emsgeo.core.week import HOURS_PER_WEEK, MINUTES_PER_DAY, MINUTES_PER_WEEK, days_of
-from emsgeo.domain.layout import UNTYPED
+from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
+from emsgeo.core.week import DAYS, MINUTES_PER_WEEK
 from emsgeo.domain.posting import PostingTable
 from emsgeo.domain.roster import Roster, Shift
+from emsgeo.readers.faults import Faults
+from emsgeo.simulation.duty_columns import (
+    counts_in,
+    find_column,
+    loosely,
+    open_duties,
+    roster_columns,
+    sites_in,
+    tell_columns,
+    types_in,
+    vehicles_in,
+)
 from emsgeo.simulation.settings import SimulationSettings
+from emsgeo.simulation.shift_times import duty_of, on_24_hour_clock
 
 if TYPE_CHECKING:
     from emsgeo.readers.table import Source, Table
 
-_MOST_VEHICLES = 10_000
-# A spreadsheet may put a date before a time of day.
-_CLOCK = re.compile(
-    r"(?:\d{4}-\d\d-\d\d[ t])?(\d\d?)(?:[:h]?(\d\d)(?::00)?)?h? ?(?:([ap])\.?m\.?)?"
-)
+_POST_ORDER = ["free", "post", "site_id"]  # the columns of tables/post_order.csv
+_TIMES = ("days", "start", "end", "hours", "shift", *DAYS)
 
 
-def read_roster(source: "Source", site_ids: Sequence[str]) -> Roster:
-    table, sites = _opened(source, site_ids, "the roster")
-    vehicles = _counts(table, "vehicles", least=0)
-    types = table.text("type") if table.find("type") else [""] * len(table)
-    if any(types) and not all(types):
-        rows = table.name_rows([not kind for kind in types])
-        raise InputError(f"{table.label}: the type is empty in {rows}. Give every shift one.")
-    minutes, starts = _lengths(table), _starts(table)
-    shifts = []
-    for row, (days, kind) in enumerate(zip(table.text("days"), types, strict=True)):
-        try:
-            begins = [starts[row] + day * MINUTES_PER_DAY for day in days_of(days)]
-        except InputError as error:
-            raise InputError(f"{table.label}, row {table.rows[row]}: {error}") from None
-        crews = (minutes[row], int(vehicles[row]), kind or UNTYPED)
-        shifts += [Shift(sites[row], start % MINUTES_PER_WEEK, *crews) for start in begins]
-    if not vehicles.any():
+def read_roster(
+    source: "Source",
+    site_ids: Sequence[str],
+    names: Sequence[tuple[str, str]] = (),
+    types: Sequence[str] = (),
+) -> Roster:
+    """`names` pairs other names with the sites' ids, and `types` are spelt as the study does."""
+    table, faults = open_duties(source, "the roster", ("roster", "shifts")), Faults()
+    columns = roster_columns(table)
+    with faults:
+        sites = sites_in(table, columns.get("site_id"), site_ids, names)
+    with faults:
+        vehicles = vehicles_in(table, columns.get("vehicles"))
+    with faults:
+        kinds = types_in(table, columns.get("type"), types)
+    with faults:
+        duties = _duties(table, columns)
+    faults.raise_any()
+    shifts = [
+        Shift(site, start, minutes, count, kind)
+        for site, duty, count, kind in zip(sites, duties, vehicles.tolist(), kinds, strict=True)
+        for start, minutes in duty
+        if count
+    ]
+    if not shifts:
         raise InputError(f"{table.label} has no vehicles. Give it a row for each shift.")
-    return Roster(tuple(shift for shift in shifts if shift.vehicles))
+    if "unit" in columns and "vehicles" not in columns:
+        _check_units(table, columns["unit"], sites, duties)
+    if long := [row for row, duty in enumerate(duties) if _overlap(duty)]:
+        warn(
+            "roster_shifts_overlap",
+            f"{table.label}, {_rows(table, long)}: each day's shift outlasts the start of the "
+            "next, so they take further vehicles. The hours should be one shift's, not the week's.",
+        )
+    tell_columns(table, columns)
+    return Roster(tuple(shifts))
 
 
 def read_posting_table(source: "Source", site_ids: Sequence[str]) -> PostingTable:
-    table, sites = _opened(source, site_ids, "the posting table")
-    free = _counts(table, table.find("free_vehicles", "free") or "free_vehicles", least=1)
+    table, faults = open_duties(source, "the posting table", ("posts", "post_order")), Faults()
+    with faults:
+        sites = sites_in(table, find_column(table, "site_id"), site_ids, ())
+    with faults:
+        free = counts_in(table, table.find("free_vehicles", "free") or "free_vehicles", least=1)
+    with faults:
+        each = vehicles_in(table, find_column(table, "vehicles"))
+    faults.raise_any()
+    if table.names == _POST_ORDER:  # Each row adds a post to those before it.
+        rows, before = np.nonzero(free[:, None] >= free)
+        free, sites, each = free[rows], [sites[row] for row in before], each[before]
     posts = tuple(dict.fromkeys(sites))
     wanted = np.zeros((free.max(initial=0) + 1, len(posts)), dtype=np.int64)
-    each = _counts(table, "vehicles", least=0) if table.find("vehicles") else 1
     np.add.at(wanted, (free, np.array([posts.index(site) for site in sites], dtype=int)), each)
     if not wanted.any():
         raise InputError(f"{table.label} has no posts. Give it a row for each post to fill.")
@@ -73,54 +107,63 @@ def named_posts(settings: SimulationSettings, site_ids: Sequence[str]) -> tuple[
     return read_posting_table(settings.move_up, site_ids).site_ids
 
 
-def _opened(source: "Source", site_ids: Sequence[str], label: str) -> tuple["Table", list[str]]:
-    from emsgeo.readers.opening import open_table
+def _duties(table: "Table", columns: dict[str, str]) -> list[list[tuple[int, int]]]:
+    texts = {
+        role: [" ".join(text.split()) for text in table.text(columns[role])]
+        for role in _TIMES
+        if role in columns
+    }
+    # A length such as 24 or 08:00 says nothing of the clock.
+    clock_24 = on_24_hour_clock(
+        text
+        for role, cells in texts.items()
+        for text in cells
+        if role in ("start", "end") or "-" in text
+    )
+    duties = []
+    faulty: dict[str, list[int]] = defaultdict(list)
+    for row in range(len(table)):
+        try:
+            duties.append(duty_of({role: texts[role][row] for role in texts}, clock_24=clock_24))
+        except InputError as error:
+            for fault in str(error).splitlines():
+                faulty[fault].append(row)
+    if faulty:
+        lines = (f"{table.label}, {_rows(table, rows)}: {fault}" for fault, rows in faulty.items())
+        raise InputError("\n".join(lines))
+    return duties
 
-    table = open_table(source, label=label)
-    # macOS splits accents off, so both sides are compared in one form.
-    spelt = {unicodedata.normalize("NFC", name): name for name in site_ids}
-    sites = table.text("site_id").str.normalize("NFC").map(lambda name: spelt.get(name, name))
-    if (unknown := ~sites.isin(site_ids)).any():
-        raise InputError(
-            f"{table.label} names sites that the study lacks, in "
-            f"{table.name_rows(unknown, 'site_id')}. {suggestion(sites[unknown].iloc[0], site_ids)}"
+
+def _rows(table: "Table", positions: Iterable[int]) -> str:
+    return table.name_rows(np.isin(np.arange(len(table)), list(positions)))
+
+
+def _check_units(
+    table: "Table", column: str, sites: list[str], duties: list[list[tuple[int, int]]]
+) -> None:
+    """Each row is to be one vehicle, which cannot work two shifts at once."""
+    names, faults = table.text(column).tolist(), Faults()
+    if any(several := [bool(re.search(r"\d *([,;&+/]|and ).*\d", name)) for name in names]):
+        rows_named = table.name_rows(several, column)
+        faults.add(f"{table.label} has several vehicles in {rows_named}. Give each its own row.")
+    units: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for row, name in enumerate(names):
+        units[sites[row], loosely(name)].append(row)
+    for (_, name), rows in units.items():
+        if name and len(rows) > 1 and _overlap([shift for row in rows for shift in duties[row]]):
+            faults.add(
+                f'{table.label}, {_rows(table, rows)}: "{names[rows[0]]}" is on two shifts at '
+                "once. Give each vehicle its own name, and one week's shifts."
+            )
+    faults.raise_any()
+    if all(re.fullmatch(r"\d", name) for name in names) and set(names) != {"1"}:
+        warn(
+            "roster_units_numbered",
+            f'{table.label}: "{column}" is taken to name one vehicle in each row. If it counts '
+            'them, rename it "vehicles".',
         )
-    return table, sites.tolist()
 
 
-def _counts(table: "Table", column: str, *, least: int) -> Ints:
-    from emsgeo.readers.numbers import read_numbers
-
-    values = read_numbers(table, column, minimum=least)
-    _refuse(table, column, (values % 1 > 0) | (values > _MOST_VEHICLES), "a count of vehicles")
-    return values.astype(np.int64)
-
-
-def _starts(table: "Table") -> list[int]:
-    minutes = np.array([_minutes(text) for text in table.text("start")])
-    _refuse(table, "start", ~(minutes <= MINUTES_PER_DAY), "a time of day such as 07:30, or 7.5")
-    return minutes.round().astype(int).tolist()
-
-
-def _lengths(table: "Table") -> list[int]:
-    minutes = np.array([_minutes(text, clock=":" in text) for text in table.text("hours")])
-    possible = (minutes >= 1) & (minutes <= MINUTES_PER_WEEK)
-    _refuse(table, "hours", ~possible, f"a length above 0 and up to {HOURS_PER_WEEK} hours")
-    return minutes.round().astype(int).tolist()
-
-
-def _minutes(text: str, *, clock: bool = True) -> float:
-    if clock and (time := _CLOCK.fullmatch(" ".join(text.lower().split()))):
-        hour, minute = int(time[1]), int(time[2] or 0)
-        if minute >= 60 or (time[3] and hour > 12):
-            return np.nan
-        return 60 * (hour % 12 + 12 * (time[3] == "p") if time[3] else hour) + minute
-    hours = float(text.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", text) else np.nan
-    # 7.30 may be half past seven, and 0.29 a spreadsheet's seven o'clock.
-    return np.nan if clock and hours % 0.25 else 60 * hours
-
-
-def _refuse(table: "Table", column: str, wrong: np.ndarray, wanted: str) -> None:
-    if wrong.any():
-        rows = table.name_rows(wrong, column)
-        raise InputError(f'{table.label}: "{column}" cannot be used in {rows}. Give {wanted}.')
+def _overlap(shifts: list[tuple[int, int]]) -> bool:
+    starts, minutes = np.array(sorted(shifts), int).reshape(-1, 2).T
+    return bool((np.diff(starts, append=starts[:1] + MINUTES_PER_WEEK) < minutes).any())

@@ -42,7 +42,10 @@ class Workload:
             raise InputError(f'Only a study file reads "{settings.replay}". Here, pass replay.')
         problem = as_operated(problem, settings, hospital_minutes)
         if settings.roster:
-            problem = replace(problem, roster=read_roster(settings.roster, problem.site_ids))
+            types = [kind for one in problem.classes for kind in one.vehicles or ()]
+            types += problem.today.types if problem.today else ()
+            roster = read_roster(settings.roster, problem.site_ids, types=types)
+            problem = replace(problem, roster=roster)
         table = settings.move_up not in ("none", "coverage")
         workload = cls(
             problem=problem,

@@ -70,7 +70,8 @@ def record_of(station: PlacedStation) -> dict[str, Any]:
 
 def deployment_of(stations: Sequence[PlacedStation], name: str) -> Deployment:
     shifts = [{**shift, "site_id": one.id} for one in stations for shift in one.shifts]
-    roster = read_roster(pd.DataFrame(shifts), [one.id for one in stations]) if shifts else None
+    ids, types = [one.id for one in stations], [kind for one in stations for kind in one.by_type]
+    roster = read_roster(pd.DataFrame(shifts), ids, types=types) if shifts else None
     return Deployment(tuple(stations), roster, name=name)
 
 

@@ -17,6 +17,7 @@ from emsgeo.readers.table import Table, as_text, distinct_names, folded, stacked
 
 HEAD_ROWS = 200
 _NUMERIC = re.compile(r"[-+(]?\d[\d.,\s/:()eE+-]*")
+_TIME = re.compile(r"\d[\d:.]* ?([ap]\.?m?|h(\d\d|rs?|ours?)?|x7)\b", re.IGNORECASE)
 _TOTAL = re.compile(
     r"(grand)?totals?|totale|totaal|totalgeneral|sum|summe|suma|soma|(ins)?gesamt|итого|всего|合計"
 )
@@ -149,7 +150,7 @@ def _has_second_header(sheet: _Sheet, rows: Ints) -> bool:
     if len(rows) < 2:
         return False
     first, below = sheet.row(rows[0]), [sheet.row(place) for place in rows[1:_ROWS_COMPARED]]
-    if any(_NUMERIC.fullmatch(cell) for cell in first):
+    if any(_NUMERIC.fullmatch(cell) or _TIME.match(cell) for cell in first):
         return False
     labels, coded = [], False
     for cell, *values in zip(first, *below, strict=True):

@@ -26,7 +26,7 @@ from emsgeo.places.from_settings import load_sites
 from emsgeo.places.matrix.settings import MatrixSettings
 from emsgeo.places.on_roads import snap_places
 from emsgeo.places.places import Demand, Places, Sites
-from emsgeo.simulation.duty_tables import named_posts, read_roster
+from emsgeo.simulation.duty_tables import named_posts
 from emsgeo.simulation.replay import Replay, grown
 from emsgeo.simulation.settings import SimulationSettings
 from emsgeo.study.pipeline import hospitals, stages
@@ -124,7 +124,9 @@ class Pipeline:
             return self.run("inputs", stages.learnt_roster, learnt.service, self._sites_as_read)
         if source is None:
             return None
-        return self.run("inputs", read_roster, source, self._sites_as_read.ids)
+        allowed = tuple(one.vehicles for one in self.study.classes)
+        rules = self.study.simulation.availability
+        return self.run("inputs", stages.typed_roster, source, self._sites_as_read, allowed, rules)
 
     @cached_property
     def today(self) -> Deployment | None:

@@ -1,6 +1,7 @@
 """The pipeline's stages. Each sees only its arguments, which are thus its key in the memory."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from emsgeo.network import Network, Snapped
 from emsgeo.places.from_settings import load_demand
 from emsgeo.places.places import Demand, Sites
 from emsgeo.places.settings import DemandSettings
+from emsgeo.readers.table import as_text, folded
+from emsgeo.simulation.duty_tables import read_roster
 from emsgeo.simulation.replay import Replay
+from emsgeo.simulation.settings import Availability
 from emsgeo.travel.model import TravelModel
 from emsgeo.travel.routed import route_times
 from emsgeo.travel.times import TravelTimes
@@ -56,6 +60,46 @@ def learnt_roster(learnt: LearntService, sites: Sites) -> Roster | None:
             sites=absent,
         )
     return learnt.shifts(without=absent)
+
+
+def typed_roster(
+    source: str | Path,
+    sites: Sites,
+    allowed: tuple[tuple[str, ...] | None, ...],
+    rules: tuple[Availability, ...],
+) -> Roster:
+    """A roster in the study's own ids and types. `allowed` has the types of each class."""
+    named = [kind for kinds in allowed for kind in kinds or ()]
+    others = [kind for rule in rules for kind in rule.types]
+    others += sites.today.types if sites.today and sites.today.typed else ()
+    names = [
+        (name, site)
+        for column, cells in sites.columns.items()
+        if folded(str(column)) in ("name", "station", "stationname", "site", "sitename")
+        for name, site in zip(as_text(cells), sites.ids, strict=True)
+        if name
+    ]
+    roster = read_roster(source, sites.ids, names, [*named, *others])
+    fleet = roster.peak(sites.ids)
+    # Where some class takes any type, another type is ordinary, unless it looks like a slip.
+    idle = [
+        f'"{kind}"'
+        for kind in (fleet.types if fleet.typed and named else ())
+        if kind not in named
+        and (all(allowed) or (kind not in others and any(_alike(kind, one) for one in named)))
+    ]
+    if idle:
+        answered = "no calls" if all(allowed) else "only the classes that name no type"
+        warn(
+            "roster_type_unused",
+            f"{Path(source).name}: no class names the type {listed(idle)}, so those vehicles "
+            f"answer {answered}. The classes name {listed(dict.fromkeys(named))}.",
+        )
+    return roster
+
+
+def _alike(typed: str, name: str) -> bool:
+    return folded(name) in folded(typed) or sorted(folded(name)) == sorted(folded(typed))
 
 
 def staffed(sites: Sites, roster: Roster) -> Sites:
