@@ -189,7 +189,7 @@ def _plain(text: str) -> str:
 
 
 def _time(text: str) -> _Time:
-    plain = _plain(text)
+    plain = re.sub(r"^(0\d|1[3-9]|2\d)\.(15|30|45)$", r"\1:\2", _plain(text))
     if clock := _CLOCK.fullmatch(plain):
         digits, mark, minutes, seconds, half = clock.groups()
         hour, minute = int(digits), int(minutes or 0)

@@ -60,6 +60,7 @@ def test_days_that_are_not_plain_are_refused(text):
         ("Shift", "0700-0700", 7, 24),
         ("Shift", "0000-2400", 0, 24),
         ("Shift", "noon to midnight", 12, 12),
+        ("Shift", "07.30-19.30", 7.5, 12),
         ("Hours", "0730-1600", 7.5, 8.5),
         ("Start Time,End Time", "22:00,6:00", 22, 8),
         ("From,To,Shift", "8:00 AM,4:30 PM,A", 8, 8.5),

@@ -90,7 +90,8 @@ def test_a_summary_cannot_have_files_outside_its_folder_removed(tmp_path):
     (tmp_path / "thesis.txt").write_text("years of work")
     summary = {"command": "run", "stations": [], "files": ["../thesis.txt"]}
     (tmp_path / "out" / "summary.json").write_text(json.dumps(summary))
-    publish(tmp_path / "out", "new")
+    with pytest.warns(UserWarning, match="summary.json"):
+        publish(tmp_path / "out", "new")
     assert (tmp_path / "thesis.txt").exists()
 
 
