@@ -111,6 +111,9 @@ def init(
     demand: Annotated[Path | None, typer.Option(help="Zones, calls or a raster.")] = None,
     sites: Annotated[Path | None, typer.Option(help="Candidate sites.")] = None,
     today: Annotated[Path | None, typer.Option(help="Today's stations.")] = None,
+    log: Annotated[
+        list[Path] | None, typer.Option(help="The CAD log; repeat it for several files.")
+    ] = None,
     calls_per_hour: Annotated[float | None, typer.Option(help="The region's call rate.")] = None,
     stations: Annotated[int | None, typer.Option(help="How many stations to open.")] = None,
     progress: Progress = Style.AUTO,
@@ -129,6 +132,7 @@ def init(
             today=today,
             calls_per_hour=calls_per_hour,
             stations=stations,
+            log=log or (),
         )
 
     _perform(progress, work)

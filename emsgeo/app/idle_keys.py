@@ -60,6 +60,8 @@ def _of_the_inputs(pipeline: Pipeline, command: str) -> Iterator[Idle]:
         yield "demand.raster_values demand.band", "the demand is no raster"
     if not demand.source:
         yield "demand.spread demand.encoding demand.decimal", "the zones are made, not read"
+    if not (demand.source or study.simulation.replay):
+        yield "demand.confidential", "the study reads no calls"
     if not study.sites.source:
         yield "sites.encoding sites.decimal", "[sites] has no source"
     sites_given = study.sites.source and not study.sites.candidates
@@ -100,6 +102,9 @@ def _of_the_service(study: Study, command: str) -> Iterator[Idle]:
 
 
 def _of_the_work(pipeline: Pipeline, command: str) -> Iterator[Idle]:
+    if pipeline.study.simulation.call_table and pipeline.withholds_calls:
+        remedy = "to write it all the same, set confidential = false under [demand]"
+        yield "simulation.call_table", f"it would show single calls of the log; {remedy}"
     study, sweeps_fleet = pipeline.study, pipeline.study.sweep.setting.startswith("fleet.")
     unbudgeted = getattr(study.model, "budget", None) is None and not sweeps_fleet
     if command == "evaluate" and not study.evaluate.plan:

@@ -19,7 +19,7 @@ from emsgeo.core.files.publishing import (
 )
 from emsgeo.core.notices import collect_warnings, tell
 from emsgeo.domain.provenance import error_sentence
-from emsgeo.readers.used_columns import collect_columns, column_lines
+from emsgeo.readers.used_columns import collect_columns
 from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import RESULT_FORMAT, input_files, plain, provenance, write_json
 from emsgeo.study.settings.guesses import doubts_of, guesses_of
@@ -73,7 +73,7 @@ def execute(
     """The summary, and a few lines for the terminal."""
     if command not in COMMANDS:
         raise InputError(f'There is no command "{command}". {suggestion(command, COMMANDS)}')
-    with collect_warnings() as warnings, collect_columns() as columns:
+    with collect_warnings() as warnings, collect_columns() as read:
         # A new calibration starts from the defaults, not from the one that it may replace.
         study = read_study(path, overrides, learning=COMMANDS[command] == "calibrating")
         inputs = input_files(study, command)
@@ -97,7 +97,8 @@ def execute(
                 "notices": [vars(notice) for notice in (*doubts, *warnings)],
                 "guessed": guesses,
                 "unused_settings": unused,
-                "columns": columns,
+                "columns": dict(read),
+                "logs": {label: vars(account) for label, account in read.logs.items()},
                 **({"from_calibration": taken.to_dict(standard)} if taken else {}),
                 "seconds": {stage: round(spent, 3) for stage, spent in seconds.items()},
                 "files": files_in(folder),
@@ -105,7 +106,7 @@ def execute(
             }
             write_json(summary, folder / SUMMARY)
     tell(warnings)
-    remarks = [*doubts, *column_lines(columns), *unused_lines(pipeline, command, unused)]
+    remarks = [*doubts, *read.lines(), *unused_lines(pipeline, command, unused)]
     if taken:
         remarks = [
             error_sentence(taken, standard),

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats
-from emsgeo.logs.audit_tables import STEPS, in_natural_order
-from emsgeo.logs.responses import FEWEST_IN_GROUP
+from emsgeo.core.privacy import FEWEST_IN_GROUP
+from emsgeo.logs.audit_tables import in_natural_order
 from emsgeo.travel.distributions import TIME_TOLERANCE_MINUTES
 
 USUAL_MINUTES = (8.0, 10.0, 12.0, 15.0)
@@ -94,13 +94,15 @@ def by_day(
     return table[table["calls"] >= _FEWEST_COMPARED].round(4).reset_index()
 
 
-def steps(observed: pd.DataFrame, forecast: pd.DataFrame, minutes: float) -> pd.DataFrame:
+def steps(
+    observed: pd.DataFrame, forecast: pd.DataFrame, minutes: float, held: list[str]
+) -> pd.DataFrame:
     """Each step's durations, and how much of the error at `minutes` goes if it is made right.
 
     A step is made right by giving the simulated calls the log's durations, rank for rank.
     """
     rows, forecast = [], forecast[np.isfinite(forecast["response"])]
-    for step in STEPS[:-1]:
+    for step in held:
         if len(real := observed[step].dropna()) < FEWEST_IN_GROUP:
             continue
         own = forecast[step]

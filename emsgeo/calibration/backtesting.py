@@ -16,8 +16,8 @@ from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region, simulated_calls
 from emsgeo.core import progress
 from emsgeo.core.errors import InputError
+from emsgeo.core.privacy import pooled
 from emsgeo.core.week import HOURS_PER_WEEK, weekly
-from emsgeo.logs.audit_tables import pooled
 from emsgeo.logs.auditing import districts_of
 from emsgeo.logs.call_log import CallLog
 from emsgeo.logs.duty import watched_hours
@@ -126,7 +126,10 @@ def backtest_of(log: CallLog, region: Region, standard_minutes: float) -> Backte
         )
     curve = tabled.curve(observed, forecast, standard_minutes, late=responses.drops_late)
     worst = curve.loc[curve["error"].abs().idxmax()]
-    steps = tabled.steps(observed, forecast, worst["minutes"])
+    measured = responses.as_measured()
+    held = [step for step in ENDS if measured[step].count()]
+    held += ["call_handling"] * bool(measured["call_to_en_route"].count())
+    steps = tabled.steps(observed, forecast, worst["minutes"], [s for s in ENDS if s in held])
     alike = steps[steps["share_error"] * worst["error"] > 0.2 * worst["error"] ** 2]
     own = curve.set_index("minutes").loc[standard_minutes]
     days = np.unique(later.received.astype("datetime64[D]"))

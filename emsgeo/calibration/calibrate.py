@@ -13,8 +13,9 @@ from emsgeo.calibration.trials import Region
 from emsgeo.core import progress
 from emsgeo.core.errors import InputError
 from emsgeo.core.notices import warn
-from emsgeo.logs.call_log import CallLog, RowCounts
-from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses, responses_of
+from emsgeo.core.privacy import FEWEST_IN_GROUP
+from emsgeo.logs.call_log import CallLog, RowCounts, has_times_of_day
+from emsgeo.logs.responses import Responses, responses_of
 from emsgeo.logs.zones import zones_of_calls
 
 # More than this, and the log probably holds fire engines or officers' cars too.
@@ -38,7 +39,8 @@ def calibration_of(log: CallLog, region: Region) -> Calibration:
         found = _overall(responses, region, dropped, by_zone)
         evidence = Evidence(responses, found, region, zone)
         found = found.model_copy(update={"service": seen_directly(evidence, found)})
-    routes = region.routes(found)
+    # Who was busy when cannot be told from dates alone.
+    routes = region.routes(found) if has_times_of_day(log) else None
     tried = reconciled(evidence, found, region, routes) if routes else None
     found = found.model_copy(update={"service": tried.service}) if tried else found
     for fault in found.faults:

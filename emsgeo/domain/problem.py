@@ -57,6 +57,7 @@ class Problem:
     roster: Roster | None = None
     demand_maps: Mapping[str, Floats] = field(default_factory=dict)  # weights per zone, by name
     provenance: Provenance | None = None  # what came from a calibration, for reports
+    _of_calls: bool = False  # the zones are confidential, so no objective may be one zone's own
 
     @classmethod
     def from_matrix(

@@ -7,22 +7,17 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats
+from emsgeo.core.privacy import FEWEST_IN_GROUP, OTHERS
 from emsgeo.core.week import DAYS, HOURS_PER_WEEK
 from emsgeo.domain.targets import Target
 from emsgeo.logs.duty import Duty, busy_by_hour, jobs_in, watched_hours
-from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses, local_minutes
+from emsgeo.logs.responses import Responses, local_minutes
 from emsgeo.readers.globe import LocalPlane
 
-STEPS = ("call_handling", "turnout", "travel", "response")
-OTHERS = "(others)"
+# call_to_en_route stands for call handling and turnout together, in a log with no dispatch.
+STEPS = ("call_handling", "call_to_en_route", "turnout", "travel", "response")
 _CELL_METRES = (250, 400, 500, 750, 1000, 1500, 2000, 3000, 5000, 10_000, 20_000)
 _MOST_CELLS = 600
-
-
-def pooled(names: pd.Series) -> pd.Series:
-    """Names, with the rare ones made one: a rare name may be an address."""
-    common = names.map(names.value_counts()) >= FEWEST_IN_GROUP
-    return names.where(common, OTHERS).replace("", None)
 
 
 def in_natural_order(table: pd.DataFrame) -> pd.DataFrame:
@@ -50,9 +45,7 @@ def counted_by(target: Target, calls: pd.DataFrame) -> pd.Series:
     """The minutes of the calls that count for a target, on its clock."""
     minutes = calls["response"]
     if target.clock != "received":
-        minutes = (
-            minutes - calls["call_handling"] if target.clock == "dispatched" else calls["travel"]
-        )
+        minutes = calls["from_dispatch" if target.clock == "dispatched" else "travel"]
     for column, names in (("call_class", target.classes), ("district", target.districts)):
         if names:
             minutes = minutes.where(calls[column].isin(names))

@@ -10,16 +10,18 @@ from scipy.spatial import KDTree
 
 from emsgeo.core.arrays import Floats
 from emsgeo.core.errors import InputError, listed
+from emsgeo.core.privacy import FEWEST_IN_GROUP, OTHERS, pooled
 from emsgeo.domain.targets import Target
 from emsgeo.logs import audit_tables as tabled
-from emsgeo.logs.call_log import CallLog
+from emsgeo.logs.call_log import CallLog, has_times_of_day
 from emsgeo.logs.duty import duty_of
-from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses, responses_of, unrounded
+from emsgeo.logs.responses import Responses, responses_of, unrounded
 from emsgeo.logs.zones import zones_of_calls
 from emsgeo.places.places import Demand, Sites
 from emsgeo.readers.globe import LocalPlane
 
 _ALL = "All calls"
+_STEP_WORDS = {"call_handling": "call handling", "call_to_en_route": "call to setting off"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -81,7 +83,7 @@ class Audit:
         found = self.figures
         lines = [f"{self.source}: {found['calls']:,} calls, {found['calls_per_day']:,.1f} a day"]
         lines += [
-            f"{step.replace('_', ' ')}: median {found[f'{step}_median']:.1f} minutes, 90th "
+            f"{_STEP_WORDS.get(step, step)}: median {found[f'{step}_median']:.1f} minutes, 90th "
             f"percentile {found[f'{step}_p90']:.1f}"
             for step in tabled.STEPS
             if f"{step}_median" in found
@@ -136,8 +138,9 @@ def audit(
             f"{FEWEST_IN_GROUP}. Export a longer period, or loosen keep."
         )
     responses = responses_of(log)
-    calls = responses.calls.assign(district=districts_of(responses, zones))
-    days = calls["day"]
+    calls = responses.as_measured().assign(district=districts_of(responses, zones))
+    days, timed = calls["day"], has_times_of_day(log)
+    calls["hour"] = calls["hour"].where(pd.Series(timed, calls.index))
     result = Audit(
         source=log.label,
         targets=tuple(targets) or (Target(share=0.9, minutes=standard_minutes),),
@@ -147,21 +150,25 @@ def audit(
             "last_day": str(days.max().date()),
             "calls_per_day": round(24 * len(log) / log.hours, 2),
         },
-        tables={"calls_by_hour": tabled.by_hour_and_weekday(responses).reset_index()},
-        faults=tuple(responses.faults()),
+        tables={},
+        faults=(*responses.gaps(), *responses.faults()),
         methods={},
     )
+    if timed:
+        result.tables["calls_by_hour"] = tabled.by_hour_and_weekday(responses).reset_index()
     _add_times(result, calls)
     if not targets:
         result.methods["targets"] = (
             "No target was given, so this is a common one. Set your own under [[targets]]."
         )
     if responses.is_rounded("received", "on_scene") and "targets" in result.tables:
-        exact = calls.assign(**{step: unrounded(calls[step].to_numpy()) for step in tabled.STEPS})
+        clocks = ("response", "from_dispatch", "travel")
+        exact = calls.assign(**{clock: unrounded(calls[clock].to_numpy()) for clock in clocks})
         result.tables["targets"]["allowing_for_rounding"] = tabled.targets_by(
             result.targets, exact, pd.Series(_ALL, calls.index)
         )["achieved"]
-    _add_workload(result, responses, on_duty)
+    if timed:
+        _add_workload(result, responses, on_duty)
     _add_hospital(result, calls)
     _add_places(result, responses, calls, sites)
     _add_faults(result, responses)
@@ -182,9 +189,9 @@ def _add_times(result: Audit, calls: pd.DataFrame) -> None:
     result.tables["times"] = overall.reset_index()
     months = np.datetime_as_string(calls["day"].to_numpy().astype("datetime64[M]"))
     groups = {
-        "class": tabled.pooled(calls["call_class"]),
-        "district": tabled.pooled(calls["district"]),
-        "station": tabled.pooled(calls["station"]),
+        "class": pooled(calls["call_class"]),
+        "district": pooled(calls["district"]),
+        "station": pooled(calls["station"]),
         "month": pd.Series(months, dtype="str"),
         "hour": calls["hour"] % 24,
     }
@@ -196,7 +203,7 @@ def _add_times(result: Audit, calls: pd.DataFrame) -> None:
     for target in result.targets:
         for column, names in (("call_class", target.classes), ("district", target.districts)):
             if unknown := sorted(set(names) - set(calls[column].unique())):
-                known = tabled.pooled(calls[column]).dropna().unique()
+                known = pooled(calls[column]).dropna().unique()
                 raise InputError(
                     f'The target "{target.describe()}" names {listed(unknown)}, which no call in '
                     f"{result.source} has. It has: {listed(sorted(known), most=30) or 'none'}."
@@ -257,7 +264,7 @@ def _add_hospital(result: Audit, calls: pd.DataFrame) -> None:
         handover_hours_over_30=round((handover - 30).clip(lower=0).sum() / 60, 1),
     )
     steps, carried = ("scene", "to_hospital", "handover"), calls[calls["transported"]]
-    classes = tabled.pooled(carried["call_class"]).fillna(_ALL).rename("class")
+    classes = pooled(carried["call_class"]).fillna(_ALL).rename("class")
     for name, by in (("class", classes), ("hour", carried["hour"] % 24)):
         result.tables[f"hospital_by_{name}"] = tabled.percentiles(carried, by, steps).reset_index()
 
@@ -272,7 +279,7 @@ def _add_places(
         table.insert(
             1, "calls_per_km2_a_month", (table["calls"] / km**2 * 730 / log.hours).round(1)
         )
-        districts = tabled.pooled(calls["district"]).replace(tabled.OTHERS, None)
+        districts = pooled(calls["district"]).replace(OTHERS, None)
         usual = pd.DataFrame({"cell": cell, "district": districts}).value_counts().reset_index()
         usual = usual[usual["count"] >= FEWEST_IN_GROUP].drop_duplicates("cell")
         table["district"] = usual.set_index("cell")["district"]
@@ -299,7 +306,7 @@ def _add_places(
     known = calls.assign(own=sent == due)[sent.notna() & due.notna()]
     if len(known) < FEWEST_IN_GROUP:
         return
-    areas = tabled.pooled(due[known.index].str.upper()).rename("first_due")
+    areas = pooled(due[known.index].str.upper()).rename("first_due")
     table = tabled.percentiles(known, areas, [])
     table["answered_share"] = known["own"].groupby(areas).mean().round(4)
     for name, own in (("first_due", known["own"]), ("other", ~known["own"])):
@@ -330,6 +337,7 @@ def _add_faults(result: Audit, responses: Responses) -> None:
     log, calls = responses.log, responses.calls
     counts = {
         "Calls with no position": np.isnan(log.lonlat[:, 0]).sum(),
+        "Calls with no time of the call": responses.undated,
         "Calls with no recorded arrival": calls["on_scene"].isna().sum(),
         "Calls whose vehicle left within a minute of arriving": calls["left_at_once"].sum(),
         "Calls reached within 20 seconds of setting off": (calls["travel"] < 1 / 3).sum(),
@@ -341,7 +349,7 @@ def _add_faults(result: Audit, responses: Responses) -> None:
         for (purpose, reason), count in log.dropped.items()
         if purpose != "travel"
     ]
-    if silent := tabled.silent_hours(responses):
+    if has_times_of_day(log) and (silent := tabled.silent_hours(responses)):
         rows.append(("Hours with no calls where many were due", round(silent), silent / log.hours))
     result.tables["faults"] = pd.DataFrame(rows, columns=["fault", "count", "share"]).round(4)
     result.tables["columns"] = pd.DataFrame(log.columns.items(), columns=["setting", "column"])

@@ -1,6 +1,6 @@
 """A dispatch export as calls and journeys, with a count of every row that was left out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,25 +9,20 @@ import pyarrow as pa
 from emsgeo.core import progress
 from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.core.errors import InputError, listed
-from emsgeo.core.notices import warn
-from emsgeo.logs.columns import (
-    DIGEST,
-    EVENTS,
-    TRANSPORT_EVENTS,
-    LogColumns,
-    comparable,
-    open_log,
-    rows_with,
-)
-from emsgeo.logs.periods import number_periods
+from emsgeo.core.notices import collect_warnings, tell, warn
+from emsgeo.core.privacy import unquoted
+from emsgeo.core.week import MINUTES_PER_DAY, MINUTES_PER_WEEK
+from emsgeo.logs.reading.columns import EVENTS, TRANSPORT_EVENTS, OpenedLog, open_log, positions
+from emsgeo.logs.reading.files import FILE, Sources
+from emsgeo.logs.reading.filters import comparable, rows_with
+from emsgeo.logs.reading.name_columns import NEMSIS_PRIORITIES, names_in
+from emsgeo.logs.reading.periods import number_periods, spread_over_their_days, warn_of_thin_months
+from emsgeo.logs.reading.times import A_MONDAY, MINUTE, judge_call_rate, read_event_times
 from emsgeo.logs.settings import CalibrationSettings
-from emsgeo.logs.times import A_MONDAY, MINUTE, judge_call_rate, read_event_times
-from emsgeo.readers.coordinates import locate
-from emsgeo.readers.repeats import number_calls, warn_of_uncounted_repeats
-from emsgeo.readers.table import Source, Table
-from emsgeo.readers.used_columns import note_columns
-
-_MINUTES_IN_WEEK = 7 * 24 * 60
+from emsgeo.readers.calls.number_column import misfit, refusal
+from emsgeo.readers.calls.repeats import Whereabouts, number_calls, warn_of_uncounted_repeats
+from emsgeo.readers.table import Table, sorted_rows
+from emsgeo.readers.used_columns import LogAccount, note_columns, note_log
 
 # How many rows were left out, by what they were left out of and why.
 RowCounts = dict[tuple[str, str], int]
@@ -85,17 +80,22 @@ class CallLog:
         return float(minute_of_week(self.received[0]))
 
 
+def has_times_of_day(log: CallLog) -> bool:
+    """In a log of dates alone every call stands at midnight."""
+    return bool((log.received != log.received.astype("datetime64[D]")).any())
+
+
 def minute_of_week(moments: np.ndarray) -> Floats:
-    return (moments - A_MONDAY) / MINUTE % _MINUTES_IN_WEEK
+    return (moments - A_MONDAY) / MINUTE % MINUTES_PER_WEEK
 
 
 def read_call_log(
-    source: Source | CalibrationSettings, settings: CalibrationSettings | None = None
+    source: Sources | CalibrationSettings, settings: CalibrationSettings | None = None
 ) -> CallLog:
     """Read a dispatch system's call log.
 
     Args:
-        source: A file's path, a DataFrame, or settings that name a `source`.
+        source: A file's path, a DataFrame, a list of several, or settings that name a `source`.
         settings: The log's columns and filters; by default they are found unaided.
 
     Returns:
@@ -105,41 +105,48 @@ def read_call_log(
         if source.source is None:
             raise InputError("There is no call log. Set source under [calibration].")
         return read_call_log(source.source, source)
-    settings = settings or CalibrationSettings()
-    table, columns = open_log(source, settings)
-    with progress.stage("Sorting the log into calls"):
-        reading = _Reading(table, columns, settings)
-        del table  # The text of the times takes most of the memory, and is done with.
-        pa.default_memory_pool().release_unused()
-        return reading.log()
+    with collect_warnings() as notices:
+        opened = open_log(source, settings or CalibrationSettings())
+        with progress.stage("Sorting the log into calls"):
+            reading = _Reading(opened)
+            del opened  # The text of the times takes most of the memory, and is done with.
+            pa.default_memory_pool().release_unused()
+            log = reading.log()
+    tell(map(unquoted, notices))
+    return log
 
 
 class _Reading:
     """The rows of one export, on their way to becoming calls."""
 
-    def __init__(self, table: Table, columns: LogColumns, settings: CalibrationSettings) -> None:
-        self.settings, self.columns = settings, columns.by_role()
+    def __init__(self, opened: OpenedLog) -> None:
+        table, settings = replace(opened.table, confidential=True), opened.settings
+        self.settings, self.head, self.rows_read = settings, opened.head, opened.rows_read
         self.dropped: RowCounts = {}
-        self.lonlat = _positions(table, settings)
-        times = read_event_times(table, columns, settings)
+        self.lonlat, position_keys = positions(table, opened.position, settings)
+        times = read_event_times(table, opened.head, opened.events, opened.times, settings)
         self.steps, self.start, self.local = times.steps, times.start, times.local
-        self.shared_start = times.shared_start
+        self.shared_start, self.timed = times.shared_start, times.timed
         self.unreadable, self.astray = times.unreadable, times.astray
         self.minutes = self.steps[[event for event in EVENTS if event in self.steps]]
+        others = {
+            role: name
+            for role, name in opened.others.items()
+            if getattr(settings, role) or _is_filled(table, name)
+        }
+        events = {event: opened.events[event] for event in self.steps}
+        opened = replace(opened, events=events, others=others)
+        self.columns = opened.by_role()
+        note_columns(table.label, opened.by_key() | position_keys)
         filters = map(table.column, [*(settings.keep or {}), *(settings.travel_keep or {})])
-        self.table = table.only([*columns.others.values(), *filters, DIGEST])
+        self.table = table.only([*opened.others.values(), *filters, FILE])
 
     def log(self) -> CallLog:
         settings = self.settings
         usable = self._keep(np.isfinite(self.start), "everything", "no readable time of call")
-        if not usable.any():
-            column = self.columns[self.minutes.columns[0]]
-            raise InputError(
-                f'{self.table.label}: "{column}" holds no dates with times. Set received under '
-                "[calibration] to the column that does."
-            )
         period = np.full(len(usable), -1)
-        period[usable] = number_periods(self.start[usable])
+        start = self.start[usable]
+        period[usable] = number_periods(start if self.timed else spread_over_their_days(start))
         usable = self._keep(period >= 0, "everything", "a date far from all others", usable)
         call = self._number_calls()
         usable = self._keep(~self._repeats(call), "everything", "a repeat of another row", usable)
@@ -176,11 +183,13 @@ class _Reading:
         )
         calls = _one_row_a_call(rows[kept])
         periods, hours = self._periods(period, call, usable)
+        if len(periods) == 1:
+            warn_of_thin_months(self.table.label, calls["received"].to_numpy())
         judge_call_rate(self.table.label, self.columns[self.minutes.columns[0]], len(calls), hours)
         if settings.travel_keep is not None:
             wanted = rows_with(self.table, settings.travel_keep, "travel_keep")
         runs = self._runs(sound & wanted, lonlat, classes)
-        self._report_faults()
+        self._report(calls, call[kept & sound], kept & sound)
         return CallLog(
             label=self.table.label,
             settings=settings,
@@ -246,16 +255,24 @@ class _Reading:
         return among & good
 
     def _text(self, role: str) -> pd.Series:
-        return self.table.text(self.columns[role])
+        return names_in(self.table, self.columns[role])
 
     def _number_calls(self) -> Ints:
-        if "call_id" in self.columns:
-            return number_calls(self.table, self.columns["call_id"], self.lonlat, self.shared_start)
-        label, keys = self.table.label, (self.start, *self.lonlat.T)
-        unsaid = self.settings.call_id is None
+        label, unsaid = self.table.label, self.settings.call_id is None
+        where = Whereabouts(self.shared_start, self.lonlat, "received" in self.columns)
+        if column := self.columns.get("call_id"):
+            call = number_calls(self.table, column, where)
+            if FILE in self.table.frame:  # Each file may be another agency's, with its own numbers.
+                file = self.table.frame[FILE]
+                other = (file != file.groupby(call).transform("first")).to_numpy()
+                apart = replace(where, of_the_call=False).disagreeing(call, strictly=True)
+                call = call + (call.max() + 1) * file.to_numpy(np.int64) * (other & apart)
+            if fault := misfit(column, call, where, guessed=unsaid):
+                raise refusal(self.head, column, fault, "calibration")
+            return call
         if (
             unsaid
-            and not warn_of_uncounted_repeats(label, keys, "calibration")
+            and not warn_of_uncounted_repeats(label, where, "calibration")
             and "unit" in self.columns
         ):
             warn(
@@ -266,20 +283,30 @@ class _Reading:
         return np.arange(len(self.table))
 
     def _repeats(self, call: Ints) -> Bools:
-        if "call_id" not in self.columns:
+        """Only the columns in use can tell two rows apart, so no other changes a figure."""
+        unit = self._text("unit") if "unit" in self.columns else ""
+        files = self.table.frame.get(FILE)
+        if "call_id" in self.columns:
+            rows = pd.DataFrame({"call": call, "unit": unit, "file": 0 if files is None else files})
+            repeats = rows.duplicated(keep=False).to_numpy(copy=True)
+            repeats[repeats] = self.minutes.join(rows)[repeats].duplicated()
+            if files is not None:  # Exports overlap. A job is taken from the one that tells most.
+                fullest = rows.iloc[np.argsort(-self.steps.count(axis=1), kind="stable")]
+                chosen = fullest.groupby(["call", "unit"])["file"].transform("first")
+                repeats |= (files != chosen.sort_index()).to_numpy()
+            return repeats
+        if files is None or not self.timed:
             return np.zeros(len(call), bool)
-        unit = self._text("unit") if "unit" in self.columns else self.table.frame[DIGEST]
-        repeats = (
-            pd.DataFrame({"call": call, "unit": unit}).duplicated(keep=False).to_numpy(copy=True)
-        )
-        repeats[repeats] = self.minutes.assign(call=call, unit=unit)[repeats].duplicated()
-        return repeats
+        keys = [pd.Series(key, files.index) for key in (self.start // 1, unit, *self.lonlat.T)]
+        return (files > files.groupby(keys, dropna=False).transform("min")).to_numpy()
 
     def _classes(self, rows: Bools) -> pd.Series | None:
         if "priority" not in self.columns:
             return None
         codes, distinct = pd.factorize(self._text("priority"))
         names = pd.Series(distinct).str.normalize("NFC")
+        if set(names) <= {"", *NEMSIS_PRIORITIES}:
+            names = names.replace(NEMSIS_PRIORITIES)
         # "Red" and "RED" are one class, under the commoner spelling.
         counts = pd.Series(np.bincount(codes)).groupby(names).sum()
         spellings = counts.sort_values(kind="stable").index.to_series()
@@ -311,6 +338,7 @@ class _Reading:
         first = self.settings.clock_starts
         if first not in self.columns:
             first = self.minutes.columns[0]
+        if first not in (self.settings.clock_starts, self._setting_off):
             warn(
                 "log_delay_start",
                 f'{self.table.label}: the delay is counted from "{self.columns[first]}".',
@@ -328,6 +356,8 @@ class _Reading:
         table = pd.DataFrame({"start": self.start, "local": self.local, "period": period})
         stretches = table[rows].groupby(call[rows]).min().groupby("period")
         first, last = stretches.min(), stretches.max()
+        if not self.timed:
+            last["start"] += MINUTES_PER_DAY
         minutes = float((last["start"] - first["start"]).sum())
         if minutes <= 0:
             raise InputError(
@@ -342,7 +372,7 @@ class _Reading:
                 "only the time outside the breaks.",
             )
         # n calls span n - 1 gaps, so each stretch was watched for one gap more than it spans.
-        mean_gap = minutes / (stretches.size() - 1).sum()
+        mean_gap = minutes / (stretches.size() - 1).sum() if self.timed else 0
         periods = np.column_stack([first["local"].to_numpy(), last["local"].to_numpy()])
         return periods, float(minutes + len(first) * mean_gap) / 60
 
@@ -385,42 +415,42 @@ class _Reading:
             stay_minutes=stay[rows].to_numpy().round(6),
         )
 
-    def _report_faults(self) -> None:
+    def _report(self, calls: pd.DataFrame, call: Ints, rows: Bools) -> None:
+        """`call` has the calls of these `rows`, whose times can be used."""
+        arrived = self.steps["on_scene"][rows].notna() if "on_scene" in self.steps else []
+        days = calls["received"].to_numpy().astype("datetime64[D]")
+        account = LogAccount(
+            rows=self.rows_read,
+            calls=len(calls),
+            calls_with_times=len(pd.unique(call[arrived])),
+            first_day=str(days.min()),
+            last_day=str(days.max()),
+        )
+        note_log(self.table.label, account)
         for (purpose, reason), count in self.dropped.items():
             if purpose in ("everything", "durations"):
-                rows = "1 row is" if count == 1 else f"{count:,} rows are"
+                many = "1 row is" if count == 1 else f"{count:,} rows are"
                 warn(
                     "log_rows_left_out",
-                    f"{self.table.label}: {rows} left out of {purpose}: {reason}.",
+                    f"{self.table.label}: {many} left out of {purpose}: {reason}.",
                 )
 
 
-def _positions(table: Table, settings: CalibrationSettings) -> Floats:
-    located = locate(table, x=settings.x, y=settings.y, crs=settings.crs, is_log=True)
-    if located is None:
-        return np.full((len(table), 2), np.nan)
-    note_columns(table.label, located.keys())
-    lonlat = located.lonlat()
-    # Exports write 0, 0 for an address that could not be found.
-    unknown = np.isnan(lonlat.sum(axis=1)) | (np.abs(lonlat).max(axis=1) < 1e-6)
-    return np.where(unknown[:, None], np.nan, lonlat)
+def _is_filled(table: Table, column: str) -> bool:
+    own = table.only([column])  # The sample spares a long column's reading.
+    return any((names_in(rows, column) != "").any() for rows in (own.sample(), own))
 
 
 def _one_row_a_call(rows: pd.DataFrame) -> pd.DataFrame:
     # Sorting by every column makes the result the same for any order of the rows.
-    order = ["start", "delay", "busy", "lon", "lat", "call_class"]
     names = ["call_class", "district", "first_due", "zone"]
     rows = rows.astype(dict.fromkeys(names, "category"))  # Codes sort far faster than text.
-    by_call = rows.iloc[_sorted(rows, order)].groupby("call", sort=False)
+    keys = [rows[name] for name in ("start", "delay", "busy", "lon", "lat")]
+    keys.append(rows["call_class"].cat.codes.astype(np.uint32))  # The empty ones come last.
+    by_call = rows.iloc[sorted_rows(*keys)].groupby("call", sort=False)
     calls = by_call[["start", "received", "lon", "lat", *names]].first()
     calls = calls.astype(dict.fromkeys(names, object))
     calls["delay"] = by_call["delay"].min()
     calls["busy"] = by_call["busy"].sum(skipna=False)
     calls["vehicles"] = by_call.size()
     return calls
-
-
-def _sorted(rows: pd.DataFrame, order: list[str]) -> Ints:
-    """As `sort_values`, with empty cells last, but without ranking each column first."""
-    keys = [rows[name] for name in reversed(order)]
-    return np.lexsort([k.cat.codes.astype(np.uint32) if k.dtype == "category" else k for k in keys])

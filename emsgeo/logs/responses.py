@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats
-from emsgeo.logs.call_log import CallLog
-from emsgeo.logs.columns import EVENTS, TRANSPORT_EVENTS
-
-# No figure is given for fewer calls than this: it would say little, and too much about each.
-FEWEST_IN_GROUP = 10
+from emsgeo.core.privacy import FEWEST_IN_GROUP
+from emsgeo.logs.call_log import CallLog, has_times_of_day
+from emsgeo.logs.reading.columns import EVENTS, TRANSPORT_EVENTS
 
 # A vehicle that has been free for this long is taken to be back at its station.
 HOME_AFTER_MINUTES = 20.0
@@ -40,6 +38,7 @@ class Responses:
     rounded: tuple[str, ...]  # the events that are given to the whole minute
     late_share: float  # of the arrivals: those at which "on scene" seems pressed late
     absurd: int  # calls with a step too long to be real
+    undated: int  # calls whose own time is empty, or days from the job's others
 
     @property
     def drops_late(self) -> bool:
@@ -49,6 +48,56 @@ class Responses:
 
     def is_rounded(self, *events: str) -> bool:
         return all(event in self.rounded for event in events if event in self.log.columns)
+
+    def _is_copied(self, step: str) -> bool:
+        """Whether the log gives one and the same time for both ends of this step."""
+        minutes = self.calls[step].dropna()
+        return len(minutes) >= FEWEST_IN_GROUP and bool((minutes == 0).mean() > 0.98)
+
+    @property
+    def _from_call(self) -> bool:
+        return _counts_from_call(self.log)
+
+    def as_measured(self) -> pd.DataFrame:
+        """The calls with only the steps that the log measures, each under its own name."""
+        calls, has, from_call = self.calls.copy(), self.log.columns.__contains__, self._from_call
+        since_dispatch = (calls["on_scene"] - calls["dispatched"].fillna(calls["en_route"])).round(
+            6
+        )
+        most = self.log.settings.max_busy_minutes
+        calls["from_dispatch"] = since_dispatch.where(since_dispatch.between(0, most))
+        calls["call_to_en_route"] = np.nan
+        if from_call and not has("dispatched"):
+            calls["call_to_en_route"] = calls["call_handling"]
+        if not (from_call and has("dispatched")) or self._is_copied("call_handling"):
+            calls["call_handling"] = np.nan
+        if self._is_copied("turnout"):
+            calls["turnout"] = np.nan
+        return calls
+
+    def gaps(self) -> Iterator[str]:
+        """What the figures leave out or take in, for want of a step."""
+        columns, arrives = self.log.columns, self.calls["response"].count() > 0
+        if not has_times_of_day(self.log):
+            yield "The log has dates but no times of day, so it shows no pattern by the hour."
+        if arrives and "received" not in columns:
+            start = columns.get("dispatched") or columns["en_route"]
+            yield (
+                f'The log has no time of the call, so response times count from "{start}" and '
+                "leave out call handling."
+            )
+        elif self._from_call and "dispatched" in columns and self._is_copied("call_handling"):
+            yield (
+                f'"{columns["received"]}" is the same as "{columns["dispatched"]}", so response '
+                "times leave out call handling."
+            )
+        if arrives and "dispatched" in columns and "en_route" not in columns:
+            yield "The log has no time of setting off, so drive times include turnout."
+        elif arrives and self._is_copied("turnout"):
+            yield (
+                f'"{columns["en_route"]}" is the same as "{columns["dispatched"]}", so drive times '
+                "include turnout."
+            )
 
     def faults(self) -> Iterator[str]:
         """What a reader must know about the log's own quality."""
@@ -75,6 +124,15 @@ class Responses:
                 f"{self.log.settings.max_busy_minutes / 60:g} hours, which points to a wrong date. "
                 "Such durations are left out."
             )
+        if self.undated > 0.002 * len(calls):
+            yield (
+                f"{self.undated:,} calls ({self.undated / len(calls):.1%}) have no time of the "
+                "call, or one with a wrong date. They count as demand, but give no response time."
+            )
+
+
+def _counts_from_call(log: CallLog) -> bool:
+    return log.settings.clock_starts == "received" and "received" in log.columns
 
 
 def responses_of(log: CallLog) -> Responses:
@@ -93,8 +151,8 @@ def responses_of(log: CallLog) -> Responses:
     has = log.columns.__contains__
     sent = calls["dispatched" if has("dispatched") else "en_route"]
     off = calls["en_route" if has("en_route") else "dispatched"]
-    from_call = log.settings.clock_starts == "received" and has("received")
-    # The reading has given up a time of call that was days from the job's other times.
+    from_call = _counts_from_call(log)
+    # The time of the call is empty, or was given up as days from the job's other times.
     undated = own.groupby("call")["received"].count().reindex(every) == 0
     clock = calls["received"].mask(undated) if from_call else own.groupby("call")["start"].min()
     left = first["left_scene"].where(first["left_scene"] >= first["on_scene"])
@@ -114,7 +172,7 @@ def responses_of(log: CallLog) -> Responses:
         },
         index=every,
     ).round(6)
-    absurd = (steps > most).any(axis=1) | (undated & from_call)
+    absurd = (steps > most).any(axis=1)
     calls = calls.join(steps.where((steps >= 0) & (steps <= most)))
     calls["transported"] = every.isin(carried.index)
     calls["busy"] = log.busy_minutes
@@ -126,6 +184,7 @@ def responses_of(log: CallLog) -> Responses:
         rounded=_rounded_events(log),
         late_share=_late_share(calls),
         absurd=int(absurd.sum()),
+        undated=int((undated & every.isin(own["call"])).sum()) if from_call else 0,
     )
 
 
@@ -160,7 +219,8 @@ def _rounded_events(log: CallLog) -> tuple[str, ...]:
         minutes = log.jobs[event].dropna() + log.start_minute_of_week
         return len(minutes) >= 10 and ((minutes - minutes.round()).abs() < 1e-4).mean() > 0.9
 
-    return tuple(event for event in (*EVENTS, *TRANSPORT_EVENTS) if whole(event))
+    events = (*EVENTS, *TRANSPORT_EVENTS) if has_times_of_day(log) else ()
+    return tuple(event for event in events if whole(event))
 
 
 def _late_share(calls: pd.DataFrame) -> float:

@@ -22,10 +22,39 @@ class CalibrationSettings(TableSettings):
     """A log with a row for each call, or for each vehicle sent to a call.
 
     A column that is left out is looked for under its usual names; "" says that there is none.
-    A time whose date is in another column is written as "Date + Time".
+    A value in several columns is written as "Date + Time", "Day + Month + Year + Time" or
+    "Agency + Number".
     """
 
-    source: Path | None = option(None, "The CAD export.", kind="path")
+    source: Path | tuple[Path, ...] | None = option(  # type: ignore[assignment]
+        None,
+        'The CAD export. For several files with the same columns, a list or "calls_*.csv".',
+        kind="path",
+    )
+    join: Path | tuple[Path, ...] | None = option(
+        None,
+        "The table of units, where source has only the incidents. They are joined by call_id.",
+        kind="path",
+        advanced=True,
+    )
+    join_id: str | None = option(
+        None,
+        "The joined table's column of call numbers, if it is not found unaided.",
+        advanced=True,
+    )
+    join_layer: str | None = option(
+        None, "The joined table's sheet or zipped file, if it has several.", advanced=True
+    )
+    status: str | None = option(
+        None,
+        "Column of statuses, in a log with a row for each change of status. The keys of the steps, "
+        "such as on_scene, then name its values.",
+        kind="column",
+        advanced=True,
+    )
+    status_time: str | None = option(
+        None, "Column of the times of those changes.", kind="column", advanced=True
+    )
     call_id: str | None = option(
         None, "Column that is the same for all rows of one call.", kind="column"
     )
@@ -149,6 +178,8 @@ class CalibrationSettings(TableSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if (self.join_id or self.join_layer) and not self.join:
+            raise InputError("join_id and join_layer describe a joined table. Set join too.")
         if self.min_travel_minutes >= self.max_travel_minutes:
             raise InputError("min_travel_minutes must be below max_travel_minutes.")
         if self.origin_pattern is not None:

@@ -7,6 +7,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.errors import InputError, listed
+from emsgeo.core.notices import warn
+from emsgeo.core.privacy import common_values
 from emsgeo.logs.call_log import CallLog
 from emsgeo.places.places import Demand
 from emsgeo.readers.globe import WGS84, LocalPlane, unwrapped
@@ -22,8 +25,11 @@ def zones_of_calls(log: CallLog, demand: Demand) -> Ints:
     """
     zone = np.full(len(log), -1)
     if log.zone is not None:
-        zone = pd.Index(demand.ids).get_indexer(pd.Index(log.zone))
+        zone = _by_id(log.zone, demand.ids)
     placed = np.flatnonzero(np.isfinite(log.lonlat[:, 0]))
+    if log.zone is not None:
+        by_id = np.isnan(log.lonlat[:, 0]) | (demand.lonlat is None)
+        _judge_unknown(log, demand, pd.Series(log.zone[by_id & (zone < 0)]))
     if demand.lonlat is None or not len(placed):
         return zone
     plane = LocalPlane.around(demand.lonlat)
@@ -42,6 +48,40 @@ def zones_of_calls(log: CallLog, demand: Demand) -> Ints:
         near = metres <= np.maximum(_BESIDE_POINT_METRES, spacing[nearest])
         zone[placed] = np.where(near, nearest, -1)
     return zone
+
+
+def _by_id(names: np.ndarray, ids: tuple[str, ...]) -> Ints:
+    """As written, else without case, leading zeros and the last four digits of a ZIP+4."""
+
+    def loosely(text: pd.Index) -> pd.Index:
+        plain = text.str.casefold().str.replace(r"^(\d{4,5})[- ]\d{4}$", r"\1", regex=True)
+        return plain.str.replace(r"^0+(.)", r"\1", regex=True)
+
+    codes, distinct = pd.factorize(names)
+    own, known = pd.Index(distinct, dtype="str"), pd.Index(ids, dtype="str")
+    rows = pd.Series(np.arange(len(ids)), loosely(known))
+    loose = rows[~rows.index.duplicated(keep=False)].reindex(loosely(own), fill_value=-1)
+    exact = known.get_indexer(own)
+    return np.where(exact >= 0, exact, loose)[codes]
+
+
+def _judge_unknown(log: CallLog, demand: Demand, unknown: pd.Series) -> None:
+    unknown = unknown[unknown != ""]
+    if not len(unknown):
+        return
+    quoted = listed(f'"{value}"' for value in common_values(unknown))
+    fault = (
+        f'{log.label}: for {len(unknown):,} of {len(log):,} calls "{log.columns["zone"]}" is no id '
+        f"in {demand.label}{f', as with {quoted}' if quoted else ''}."
+    )
+    # A column that was only found by its name, and matches nothing, may be of other zones.
+    is_of_these = log.settings.zone or len(unknown) < np.count_nonzero(log.zone != "")
+    if is_of_these and 2 * len(unknown) > len(log):
+        raise InputError(
+            f"{fault} Check zone under [calibration] and id under [demand], or leave those calls "
+            "out with keep."
+        )
+    warn("log_zones_unknown", f"{fault} They are in no zone.")
 
 
 def _polygon_of(points: Floats, areas: gpd.GeoSeries, plane: LocalPlane) -> Ints:

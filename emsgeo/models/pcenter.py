@@ -37,8 +37,8 @@ class PCenter(DistanceModel):
             problem,
             best.stations,
             assignment=assignment,
-            objective=float(minutes.max()),
-            bound=found.bound,
+            objective=_as_told(problem, minutes.max()),
+            bound=found.bound and _as_told(problem, found.bound),
             promised_share=min(float(problem.share @ covered), 1.0),
             site_columns={"weight_served": site_sums(problem, assignment, problem.weight)},
             zone_columns={"covered": covered},
@@ -48,4 +48,10 @@ class PCenter(DistanceModel):
     def _violations(self, plan: Plan) -> list[str]:
         if unserved := named_zones(plan.problem, plan.assignment < 0):
             return [f"{unserved} without a station"]
-        return nearest_violations(plan) + objective_violations(plan, float(plan.zone_minutes.max()))
+        longest = _as_told(plan.problem, plan.zone_minutes.max())
+        return nearest_violations(plan) + objective_violations(plan, longest)
+
+
+def _as_told(problem: Problem, minutes: float) -> float:
+    """The drive to one confidential call would place it, so it is rounded up to a whole minute."""
+    return float(np.ceil(minutes - 1e-6) if problem._of_calls else minutes)

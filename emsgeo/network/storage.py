@@ -20,7 +20,7 @@ def cached_network(key: str, build: Callable[[], Network]) -> Network:
     """The stored network, else a new one. Either way the user gets the same warnings."""
     arrays = cache.load(key)
     messages: list[Notice] = []
-    columns: UsedColumns = {}
+    columns = UsedColumns()
     try:
         if arrays is None:
             with collect_warnings() as messages, collect_columns() as columns:

@@ -15,7 +15,7 @@ from emsgeo.evaluation.busy_chance import BusyChance
 from emsgeo.output.gis.road_cover import RoadCover, RoadReach, road_cover
 from emsgeo.output.palette import NOTICEABLE_CHANGE
 from emsgeo.output.plan_summary import LayoutSummary, PlanSummary
-from emsgeo.places.confidential import masked
+from emsgeo.places.masking import masked
 from emsgeo.places.places import Demand, Sites, labels_of
 
 if TYPE_CHECKING:

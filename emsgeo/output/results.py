@@ -79,7 +79,7 @@ def write_duties(findings: Findings, folder: Path, settings: OutputSettings) -> 
     plan, run, written = findings.plan, findings.simulation, []
     tables = {"roster": plan.roster, "posts": plan.posting}
     frames = {name: table.to_frame() for name, table in tables.items() if table}
-    if run and (calls := run.call_table) is not None:
+    if run and (calls := run.call_table) is not None and not findings.zones.confidential:
         if (lonlat := findings.zones.lonlat) is not None:
             zone = pd.Index(findings.zones.ids).get_indexer(calls["zone_id"])
             calls = calls.assign(lon=lonlat[zone, 0].round(6), lat=lonlat[zone, 1].round(6))

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.domain.plan import Plan
+from emsgeo.domain.problem import Problem
 from emsgeo.output.findings import Findings
-from emsgeo.places.places import labels_of
+from emsgeo.places.masking import headcounts, is_large_enough, published
+from emsgeo.places.places import Demand, labels_of
 
 ON_TIME_FIELDS = {"plan": "on_time", "today": "today_on_time", "same_fleet": "same_fleet_on_time"}
 _MOST_ZONES_AS_DISTRICTS = 250
@@ -60,17 +63,33 @@ def station_rows(findings: Findings) -> pd.DataFrame:
     added = {name: np.asarray(values)[stations] for name, values in columns.items()}
     if simulation := findings.fleet_simulation:
         added |= {f"sim_{name}": getattr(simulation.by_station, name) for name in _STATION_FIGURES}
-    return _extended(rows, added)
+    rows = _extended(rows, added)
+    if findings.zones.confidential:  # The load of a station with few calls tells of their drives.
+        few = summed(headcounts(findings.zones))[stations] < FEWEST_IN_GROUP
+        coarse = published(rows, findings.zones)
+        for name in coarse.select_dtypes(float):
+            rows[name] = rows[name].mask(few, coarse[name])
+    return rows
+
+
+def drawn_assignment(findings: Findings, plan: Plan) -> Ints:
+    """The station of each zone as planned, or of each whole cell of confidential ones."""
+    zones = findings.zones
+    if not zones.confidential or zones.parent is None or zones.parent_row is None:
+        return plan.assignment
+    points = pd.DataFrame({"weight": zones.weight, "site": plan.assignment.astype(object)})
+    return _grouped(points, zones.parent_row, len(zones.parent))["site"].to_numpy(np.int64)
 
 
 def point_rows(findings: Findings) -> pd.DataFrame:
-    """The zones as they were planned: for spread polygons, their points."""
+    """The zones as they were planned. Confidential ones must be grouped before they are written."""
     plan, problem, ids = findings.plan, findings.plan.problem, findings.sites.ids
     columns: dict[str, Any] = {"zone_id": problem.zone_ids, "weight": problem.weight}
     if findings.zones.parent and findings.zones.parent_row is not None:
         columns["polygon_id"] = station_names(findings.zones.parent.ids, findings.zones.parent_row)
     if problem.districts is not None:
-        columns["district"] = problem.districts
+        pooled = findings.zones.districts if findings.zones.confidential else None
+        columns["district"] = pooled or problem.districts
     if problem.calls_per_hour is not None:
         columns["calls_per_hour"] = problem.zone_calls_per_hour
     columns |= _served("", plan, ids) | _served("best_", findings.after, ids)
@@ -100,18 +119,10 @@ def point_rows(findings: Findings) -> pd.DataFrame:
 def zone_rows(findings: Findings) -> pd.DataFrame:
     """A row for each of the user's own zones."""
     points, zones = point_rows(findings), findings.zones
-    rows, members = points, zones.weight
-    if zones.parent is not None and zones.parent_row is not None:
-        rows = _grouped(points.drop(columns="polygon_id"), zones.parent_row, len(zones.parent))
-        rows = rows.assign(zone_id=zones.parent.ids, weight=zones.parent.weight)
-        members = np.bincount(zones.parent_row).astype(float)
-    if zones.confidential and zones.lonlat is not None:
-        # A lone call's exact times would tell where on the roads it lay.
-        rows = rows.drop(columns="snap_m", errors="ignore")
-        for pattern, step in (("minutes$", 0.5), ("probability$|change$|(?<!sim_)on_time$", 0.05)):
-            for name, exact in rows.filter(regex=pattern).items():
-                rows[name] = exact.where(members > 1, ((exact / step).round() * step).round(2))
-    return rows
+    if zones.parent is None or zones.parent_row is None:
+        return points
+    rows = _grouped(points.drop(columns="polygon_id"), zones.parent_row, len(zones.parent))
+    return published(rows.assign(zone_id=zones.parent.ids, weight=zones.parent.weight), zones)
 
 
 def district_rows(findings: Findings) -> tuple[str, pd.DataFrame]:
@@ -126,6 +137,9 @@ def district_rows(findings: Findings) -> tuple[str, pd.DataFrame]:
         labels = [*(f"Around {label}" for label in findings.site_labels), "Out of reach"]
         kind, names = "service area", np.array(labels)[findings.after.assignment]
     group, distinct = pd.factorize(np.asarray(names, dtype=object))
+    shown = np.ones(len(distinct), bool)
+    if zones.confidential and (enough := is_large_enough(group, headcounts(zones))).any():
+        shown = enough
     wanted = ["weight", "calls_per_hour", "best_minutes", "best_probability", "today_probability"]
     wanted += ["change", "sim_calls", "sim_on_time", "today_sim_calls", "today_sim_on_time"]
     figures = points.filter(items=[*wanted, *ON_TIME_FIELDS.values(), "on_time_change"])
@@ -137,7 +151,7 @@ def district_rows(findings: Findings) -> tuple[str, pd.DataFrame]:
     rows.insert(2, "demand_share", rows["weight"] / rows["weight"].sum())
     if "today_sim_on_time" in rows:
         rows["sim_change"] = rows["sim_on_time"] - rows["today_sim_on_time"]
-    return kind, rows[rows["weight"] > 0]
+    return kind, published(rows[shown & (rows["weight"] > 0)], zones)
 
 
 def hit_rows(findings: Findings) -> pd.DataFrame | None:
@@ -158,6 +172,29 @@ def hit_rows(findings: Findings) -> pd.DataFrame | None:
     for name, scored in result.scored.items():
         columns[f"{name}_vehicles"] = scored.layout.vehicles
     return pd.DataFrame(columns)
+
+
+def matrix_rows(problem: Problem, zones: Demand) -> pd.DataFrame:
+    """The drives from each site to the cells of masked calls, where it reaches enough of them."""
+    assert zones.parent is not None and zones.parent_row is not None  # nosec B101
+    times, counts, tables = problem.times, headcounts(zones), []
+    figures = {"km": times.km, "minutes": times.minutes, "probability": problem.probability}
+    least = np.bincount(zones.parent_row, counts).clip(max=FEWEST_IN_GROUP) - 1e-6
+    for site, site_id in enumerate(problem.site_ids):
+        pairs = times.row(site)
+        zone = times.zone[pairs]
+        cell, weight, size = zones.parent_row[zone], zones.weight[zone] + 1e-12, len(least)
+        shown = np.flatnonzero(np.bincount(cell, counts[zone], size) >= least)
+        total = np.bincount(cell, weight, size)[shown]
+        means = {
+            name: np.nan
+            if own is None
+            else np.bincount(cell, weight * own[pairs], size)[shown] / total
+            for name, own in figures.items()
+        }
+        ids = station_names(zones.parent.ids, shown)
+        tables.append(pd.DataFrame({"site_id": site_id, "demand_id": ids, **means}))
+    return published(pd.concat(tables, ignore_index=True), zones)
 
 
 def _served(prefix: str, plan: Plan, site_ids: Sequence[str]) -> dict[str, Any]:

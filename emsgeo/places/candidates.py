@@ -12,6 +12,7 @@ from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.core.errors import listed
 from emsgeo.core.notices import warn
 from emsgeo.core.progress import stage
+from emsgeo.places.masking import LEAST_METRES
 from emsgeo.places.on_roads import positions_of
 from emsgeo.places.places import Demand, Sites
 from emsgeo.places.settings import FAR_METRES, MAX_SITES, SitesSettings
@@ -53,7 +54,11 @@ def make_sites(
         plane = LocalPlane.around(network.junction_lonlat)
         xy, piece = plane.metres(network.junction_lonlat), network.junction_piece
         zones = None if demand is None else network.snap(positions_of(demand))
-        area = shapely.multipoints(xy if zones is None else plane.metres(zones.lonlat)).convex_hull
+        zone_xy = xy if zones is None else plane.metres(zones.lonlat)
+        if demand is not None and demand.confidential:
+            # Else the junction nearest to a lone call would be a site, and point to it.
+            zone_xy = (zone_xy // LEAST_METRES + 0.5) * LEAST_METRES
+        area = shapely.multipoints(zone_xy).convex_hull
         wanted = in_boundary(network, plane, xy)
         wanted &= shapely.intersects_xy(area.buffer(_AROUND_DEMAND_METRES), xy)
         islands = np.unique(piece[wanted] if zones is None else zones.piece)
@@ -67,7 +72,7 @@ def make_sites(
         points = _apart(xy[pool], piece[pool])
         pull = np.full(len(pool), (1 - _PULL_OF_DEMAND) / len(pool))
         if demand is not None and zones is not None:
-            nearest = KDTree(points).query(_apart(plane.metres(zones.lonlat), zones.piece))[1]
+            nearest = KDTree(points).query(_apart(zone_xy, zones.piece))[1]
             shares = demand.weight / demand.weight.sum()
             pull += _PULL_OF_DEMAND * np.bincount(nearest, shares, len(pool))
         chosen = pool[

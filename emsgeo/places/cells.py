@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from emsgeo.core.arrays import Floats, Ints
+from emsgeo.readers.table import sorted_rows
 
 _ROW_HEIGHT = np.sqrt(3) / 2
 _SHIFT = 2**30  # keeps both halves of a hexagon's key positive
@@ -52,5 +53,5 @@ def gather(keys: Ints, xy: Floats, weight: Floats) -> tuple[Ints, Floats, Ints]:
     moments = np.column_stack([np.bincount(group, pull * axis) for axis in xy.T])
     centre = moments / np.bincount(group, pull)[:, None]
     distance = np.hypot(*(xy - centre[group]).T).round(2)
-    order = np.lexsort((xy[:, 1], xy[:, 0], distance, pull == 0, group))
+    order = sorted_rows(2 * group + (pull == 0), distance, *xy.T)
     return distinct, total, order[np.searchsorted(group[order], np.arange(len(distinct)))]

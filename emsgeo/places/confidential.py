@@ -1,26 +1,18 @@
-"""Telling calls from zones, and hiding whose they were and exactly where."""
+"""Telling a list of calls, which is confidential, from a layer of zones."""
 
 import re
-from dataclasses import replace
 
-import geopandas as gpd
-import numpy as np
 import pandas as pd
 import shapely
 
 from emsgeo.core.notices import warn
-from emsgeo.places.cells import fitting_width, hexagon_keys
-from emsgeo.places.grid import gather_points
+from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.places.places import Demand
-from emsgeo.places.settings import MAX_ZONES
-from emsgeo.readers.globe import WGS84, LocalPlane
+from emsgeo.readers.calls.number_column import named_call_column
 from emsgeo.readers.ids import ZONE_IDS, ZONE_NAMES
-from emsgeo.readers.repeats import find_call_column
 from emsgeo.readers.table import Table, as_text, folded
 from emsgeo.readers.times.time_columns import TimeColumn, judge_times
 
-_LEAST_METRES, _MOST_METRES = 500.0, 2000.0
-_CALLS_IN_A_CELL = 5
 _MANY_ROWS = 100
 _SAMPLE_ROWS = 200
 _PERSONAL = re.compile(
@@ -46,7 +38,7 @@ def lists_calls(table: Table, *, weighted: bool) -> bool:
     stamped = [n for n, text in cells.items() if n not in ids and _is_moments(n, text, times[n])]
     events = sum(not _BOOKKEEPING.search(name) for name in stamped)
     if weighted:
-        return events > 1 or bool(stamped and find_call_column(table))
+        return events > 1 or bool(stamped and named_call_column(table))
     many = len(table) >= _MANY_ROWS
     return bool(events) or (many and bool(stamped or any(map(_ADDRESS.search, worded))))
 
@@ -74,11 +66,11 @@ def _is_moments(name: str, text: pd.Series, times: TimeColumn) -> bool:
 def tell_what_is_shown(demand: Demand, *, weighted: bool) -> None:
     """Say what was decided for a study that does not set `confidential`."""
     if demand.confidential and demand.cell_metres is None:
-        where = "calls by hexagon and " if demand.lonlat is not None else ""
         warn(
             "calls_masked",
-            f"{demand.label} seems to list single calls, so for privacy the results show {where}"
-            "none of its columns. To show every row, set confidential = false under [demand].",
+            f"{demand.label} seems to list single calls, so for privacy the results show only "
+            f"groups of {FEWEST_IN_GROUP} or more, and none of its columns. To show every row, set "
+            "confidential = false under [demand].",
         )
     elif not (demand.confidential or weighted) and len(demand) >= _MANY_ROWS and are_points(demand):
         warn(
@@ -91,37 +83,3 @@ def tell_what_is_shown(demand: Demand, *, weighted: bool) -> None:
 def are_points(demand: Demand) -> bool:
     shapes = demand.geometry
     return shapes is not None and bool((shapely.get_dimensions(shapes.to_numpy()) < 1).all())
-
-
-def masked(demand: Demand) -> Demand:
-    """The same rows for a map or a report: without columns, and at their hexagons' centres."""
-    if not demand.confidential or demand.parent:
-        return demand
-    if demand.cell_metres:
-        return _centred(demand)
-    bare = replace(demand, columns=pd.DataFrame(index=range(len(demand))))
-    if demand.lonlat is None or demand.geometry is None:
-        return bare
-    xy = LocalPlane.around(demand.lonlat).metres(demand.lonlat)
-    most = int(np.clip(len(demand) // _CALLS_IN_A_CELL, 1, MAX_ZONES))
-    width = fitting_width(lambda w: len(pd.unique(hexagon_keys(xy, w))), _LEAST_METRES, most)
-    width = min(round(width, -2), _MOST_METRES)
-    cells = _centred(gather_points(demand, width))
-    cell = np.unique(hexagon_keys(xy, width), return_inverse=True)[1]
-    assert cells.geometry is not None and cells.lonlat is not None  # nosec B101
-    points = gpd.GeoSeries(shapely.points(cells.lonlat[cell]), crs=WGS84)
-    return replace(
-        bare,
-        geometry=points.to_crs(demand.geometry.crs),
-        lonlat=cells.lonlat[cell],
-        parent=replace(cells, geometry=cells.geometry.to_crs(demand.geometry.crs)),
-        parent_row=cell,
-    )
-
-
-def _centred(cells: Demand) -> Demand:
-    """Hexagons at their centres. For routing, one of its calls stands for each."""
-    assert cells.geometry is not None and cells.lonlat is not None  # nosec B101
-    plane = LocalPlane.around(cells.lonlat)
-    centres = shapely.centroid(plane.shapes_in_metres(cells.geometry.to_numpy()))
-    return replace(cells, lonlat=plane.degrees(shapely.get_coordinates(centres)))

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from emsgeo.core.errors import InputError
-from emsgeo.core.notices import note, warn
+from emsgeo.core.notices import collect_warnings, note, tell, warn
 from emsgeo.core.parameters import keys_among
+from emsgeo.core.privacy import unquoted
 from emsgeo.places.confidential import impersonal, lists_calls, tell_what_is_shown
 from emsgeo.places.grid import gather_points
 from emsgeo.places.logged_calls import LONG_LOG_ROWS, CallKeys, read_log_rows, width_for_long_log
@@ -19,6 +20,7 @@ from emsgeo.places.raster import is_raster, read_raster
 from emsgeo.places.settings import MAX_ZONES, CallsPeriod, DemandSettings, RasterValues
 from emsgeo.places.weights import WEIGHT_NAMES, read_weight
 from emsgeo.places.zone_calls import PERIOD_HOURS, ZoneCalls, read_zone_calls
+from emsgeo.readers.calls.repeats import call_numbers
 from emsgeo.readers.faults import Faults
 from emsgeo.readers.ids import ZONE_IDS, ZONE_NAMES, find_id_column, first_column_of_ids, read_ids
 from emsgeo.readers.joins import join_table
@@ -26,7 +28,6 @@ from emsgeo.readers.numbers import refuse_error_cells
 from emsgeo.readers.opening import open_blocks, open_table, trimmed
 from emsgeo.readers.position_columns import InArea
 from emsgeo.readers.positions import locate_places, own_columns, position_fields, require_positions
-from emsgeo.readers.repeats import call_numbers
 from emsgeo.readers.table import Source, Table, folded, joined
 from emsgeo.readers.table_settings import DecimalMark, settings_for
 from emsgeo.readers.used_columns import note_columns
@@ -123,6 +124,15 @@ def demand_from(
             raise InputError("A raster has no columns. Remove class_shares and join.")
         demand = read_raster(source, settings, network)
         return replace(demand, _default_weight=demand.weight)
+    with collect_warnings() as notices:
+        demand = _read_table(source, settings, network, positions_optional)
+    tell(map(unquoted, notices) if demand.confidential else notices)
+    return demand if settings.weight else replace(demand, _default_weight=demand.weight)
+
+
+def _read_table(
+    source: Source, settings: DemandSettings, network: "Network | None", positions_optional: bool
+) -> Demand:
     reading = settings.model_dump(include={"encoding", "decimal"})
     in_area = on_these_roads(network)
     with open_blocks(source, layer=settings.layer, **reading, label="the demand table") as (
@@ -135,9 +145,10 @@ def demand_from(
         weighted = _has_amounts(head, settings)
         listing = lists_calls(head, weighted=weighted)
         if (listing or keys.number) and settings.confidential is not False and not settings.join:
-            table = read_log_rows(head, rest, keys, settings, in_area)
+            table = replace(read_log_rows(head, rest, keys, settings, in_area), confidential=True)
         else:
             table = joined([head, *map(trimmed, rest)])
+            table = replace(table, confidential=bool(settings.confidential))
     if settings.join:
         figures = open_table(settings.join, layer=settings.join_layer, **reading)
         table = join_table(
@@ -150,7 +161,7 @@ def demand_from(
     demand = _read_zones(table, settings, keys, listing, in_area, positions_optional)
     if settings.confidential is None:
         tell_what_is_shown(demand, weighted=weighted)
-    return demand if settings.weight else replace(demand, _default_weight=demand.weight)
+    return demand
 
 
 def _read_zones(
@@ -231,6 +242,7 @@ def _read_zones(
         districts=districts,
         from_calls=is_log,
         confidential=confidential,
+        _rows=table.rows,
         **position_fields(located, lonlat, shapes=not width),
     )
     return gather_points(demand, width) if width else demand

@@ -13,6 +13,7 @@ from emsgeo.core.errors import InputError
 from emsgeo.core.notices import warn
 from emsgeo.core.progress import stage
 from emsgeo.places.cells import fitting_width, gather, hexagon_keys, hexagon_shapes
+from emsgeo.places.masking import headcounts
 from emsgeo.places.places import Demand
 from emsgeo.places.settings import FAR_METRES, MAX_ZONES, DemandSettings
 from emsgeo.places.streets import Streets, in_boundary, street_points
@@ -121,8 +122,14 @@ def gather_points(demand: Demand, cell_metres: float) -> Demand:
     xy = plane.metres(demand.lonlat)
     zones, central = _hexagon_zones(demand.label, plane, xy, demand.weight, cell_metres, "weight")
     group = np.unique(hexagon_keys(xy, cell_metres), return_inverse=True)[1]
+    counts = None
+    if demand.confidential:  # No hexagon is routed to where one of its calls was.
+        counts, size = np.bincount(group, headcounts(demand)).astype(float), np.bincount(group)
+        means = np.column_stack([np.bincount(group, axis) / size for axis in xy.T])
+        zones = replace(zones, lonlat=plane.degrees(means))
     return replace(
         zones,
+        _headcounts=counts,
         calls_per_hour=demand.calls_per_hour,
         calls=demand.calls.gathered(group, demand.weight),
         districts=demand.districts and tuple(demand.districts[row] for row in central),

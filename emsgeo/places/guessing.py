@@ -6,15 +6,15 @@ from contextlib import suppress
 from emsgeo.core.errors import InputError
 from emsgeo.core.notices import collect_warnings
 from emsgeo.places.confidential import lists_calls
+from emsgeo.places.logged_calls import CallKeys
 from emsgeo.places.raster import is_raster
+from emsgeo.places.settings import DemandSettings
 from emsgeo.places.weights import WEIGHT_NAMES, guess_weight
 from emsgeo.readers.ids import SITE_IDS, SITE_NAMES, ZONE_IDS, ZONE_NAMES, find_id_column
 from emsgeo.readers.numbers import read_booleans, read_numbers
 from emsgeo.readers.opening import open_blocks, open_table
 from emsgeo.readers.position_columns import find_position_columns
-from emsgeo.readers.repeats import find_call_column
 from emsgeo.readers.table import Source, Table
-from emsgeo.readers.times.time_columns import judge_times
 
 _DISTRICT_NAMES = (
     *("district", "neighborhood_district", "neighborhood", "neighbourhood", "borough", "ward"),
@@ -29,7 +29,7 @@ def guess_demand_columns(source: Source, *, layer: str | None = None) -> dict[st
     with open_blocks(source, layer=layer) as (table, _):
         pass  # The first rows of a long file are enough for a guess.
     named = any(table.find(name) for name in WEIGHT_NAMES)
-    call_id = None if named else find_call_column(table, judge_times(table))
+    call_id = None if named else CallKeys.of(table, DemandSettings()).number
     is_log = call_id or lists_calls(table, weighted=named)
     id_column = None if is_log else find_id_column(table, ZONE_IDS, ZONE_NAMES)
     used = [id_column, table.find(*_DISTRICT_NAMES)]

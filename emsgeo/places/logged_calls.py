@@ -11,19 +11,27 @@ from emsgeo.core.errors import InputError
 from emsgeo.core.notices import collect_warnings, warn
 from emsgeo.places.cells import fitting_width, hexagon_keys
 from emsgeo.places.settings import DemandSettings
-from emsgeo.readers.globe import LocalPlane
-from emsgeo.readers.opening import trimmed
-from emsgeo.readers.position_columns import InArea, find_position_columns
-from emsgeo.readers.repeats import (
-    find_call_column,
+from emsgeo.readers.calls.names import STEPS, step_ranks
+from emsgeo.readers.calls.number_column import (
+    choose_call_column,
+    misfit,
+    named_call_column,
+    refusal,
+)
+from emsgeo.readers.calls.repeats import (
+    Whereabouts,
     is_one_place,
     number_calls,
     one_row_per_call,
     warn_of_uncounted_repeats,
 )
+from emsgeo.readers.globe import LocalPlane
+from emsgeo.readers.opening import trimmed
+from emsgeo.readers.position_columns import InArea, find_position_columns
 from emsgeo.readers.table import Table, joined
 from emsgeo.readers.times.dates import read_times
 from emsgeo.readers.times.time_columns import judge_times
+from emsgeo.readers.used_columns import LogAccount, note_log
 
 # Beyond this a log keeps only the columns in use, and its calls are gathered into hexagons.
 LONG_LOG_ROWS = 100_000
@@ -44,25 +52,34 @@ class CallKeys:
         times = judge_times(head)
         stamps = [name for name, own in times.items() if own.kind == "stamp" and not own.numeric]
 
-        def likeness_to_received(name: str) -> tuple[int, int]:
-            text = head.text(name)
-            return int((text != "").sum()), -text.nunique()
+        def likeness_to_received(name: str) -> tuple[bool, int, int]:
+            ranks = step_ranks(name)
+            step = min(map(STEPS.index, ranks), default=len(STEPS))
+            return times[name].filled_share < 0.5, step, min(ranks.values(), default=0)
 
-        time = max(stamps, key=likeness_to_received, default=None)
+        time = min(stamps, key=likeness_to_received, default=None)
         if settings.call_id is not None:
             return cls(head.column(settings.call_id) if settings.call_id else None, time)
-        return cls(find_call_column(head, times), time)
+        if time is None:
+            return cls(named_call_column(head))
+        # The places are checked once they are known.
+        where = Whereabouts(_minutes(head, time), np.full((len(head), 2), np.nan))
+        return cls(choose_call_column(head, times, where, "demand"), time)
 
     def first_rows(self, table: Table, lonlat: Floats, settings: DemandSettings) -> Ints | None:
         """Each call's first row that has a place; None if the number is not a call's after all."""
-        minutes = self._minutes(table)
-        if self.number is None:
-            if minutes is not None and settings.call_id is None:
-                warn_of_uncounted_repeats(table.label, (minutes, *lonlat.T), "demand")
-            return one_row_per_call(table, None, np.arange(len(table)), lonlat)
-        groups = number_calls(table, self.number, lonlat, minutes)
-        if settings.call_id or is_one_place(groups, lonlat):
-            return one_row_per_call(table, self.number, groups, lonlat)
+        where = Whereabouts(_minutes(table, self.time) if self.time else None, lonlat)
+        groups: Ints = np.arange(len(table))
+        if self.number:
+            groups = number_calls(table, self.number, where)
+            if settings.call_id and (fault := misfit(self.number, groups, where, guessed=False)):
+                raise refusal(table, self.number, fault, "demand")
+        elif settings.call_id is None:
+            warn_of_uncounted_repeats(table.label, where, "demand")
+        if settings.call_id or not self.number or is_one_place(groups, lonlat):
+            first = one_row_per_call(table, self.number, groups, lonlat)
+            note_log(table.label, LogAccount(rows=len(table), calls=len(first)))
+            return first
         warn(
             "call_number_at_many_places",
             f'{table.label}: rows with the same "{self.number}" lie at different places, so every '
@@ -70,18 +87,17 @@ class CallKeys:
         )
         return None
 
-    def _minutes(self, table: Table) -> Floats | None:
-        if self.time is None:
-            return None
-        # Only nearness in time matters here, which either order of day and month will show.
-        for order in (None, "day-first"):
-            try:
-                with collect_warnings():
-                    moments = read_times(table, [self.time], date_order=order).local[self.time]
-            except InputError:
-                continue
-            return (moments - np.datetime64("2001-01-01")) / np.timedelta64(1, "m")
-        return None
+
+def _minutes(table: Table, column: str) -> Floats | None:
+    # Only nearness in time matters here, which either order of day and month will show.
+    for order in (None, "day-first"):
+        try:
+            with collect_warnings():
+                moments = read_times(table, [column], date_order=order).local[column]
+        except InputError:
+            continue
+        return (moments - np.datetime64("2001-01-01")) / np.timedelta64(1, "m")
+    return None
 
 
 def read_log_rows(

@@ -15,6 +15,7 @@ from pyproj.exceptions import ProjError
 from emsgeo.core.arrays import Bools, Floats
 from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import warn
+from emsgeo.places.masking import unnamed
 from emsgeo.places.places import Demand, Places
 from emsgeo.places.settings import FAR_METRES, MAX_SNAP_METRES
 from emsgeo.readers.coordinates import swap_advice
@@ -189,6 +190,9 @@ def _explain(places: Places, reason: str, chosen: Bools, metres: Floats, limit: 
     opening = f"{count} over {_rounded_down(metres[rows].min())} from the roads"
     ids = listed(places.ids[row] for row in rows)
     distances = listed(f"{places.ids[row]} ({_distance(metres[row])})" for row in rows)
+    if isinstance(places, Demand) and places.confidential:
+        names = unnamed(places).ids
+        ids = distances = listed(names[row] for row in np.sort(rows))
     if reason == _AT_ORIGIN:
         return f"{count} at 0,0, as failed geocoding leaves them: {ids}. Place or delete them."
     if reason == _SWAPPED and len(rows) * 2 > len(places):

@@ -40,11 +40,15 @@ class Demand(Places):
     from_calls: bool = False  # read from a call log
     confidential: bool = False  # results show neither the columns nor the exact positions
     cell_metres: float | None = None  # the width of the hexagons that points were gathered into
-    # When polygons were spread over their streets: the polygons, and the one each point is in.
+    # The polygons that were spread over their streets, or the cells in which calls are shown;
+    # and the one that each point is in.
     parent: "Demand | None" = None
     parent_row: Ints | None = None
     # The very array in `weight`, where no column was named for it. A log's calls replace it.
     _default_weight: Floats | None = None
+    # For masking.py: each zone's row in its file, or for gathered ones their `headcounts`.
+    _rows: Ints | None = None
+    _headcounts: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

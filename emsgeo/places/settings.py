@@ -21,7 +21,7 @@ MAX_SITES = 300
 class DemandSettings(PlacesSettings):
     """Where the calls come from."""
 
-    _of_the_source = ("confidential", "join", "raster_values", "band", "class_shares")
+    _of_the_source = ("join", "raster_values", "band", "class_shares")
     source: Path | None = option(
         None,
         "Zones as points, polygons or a table, a call log, or a population raster. "
@@ -120,13 +120,18 @@ class DemandSettings(PlacesSettings):
     )
     confidential: bool | None = option(
         None,
-        "Whether results show the rows only by hexagon and without their columns. "
-        "By default they do if the rows seem to be single calls.",
+        "Whether results show the rows only in groups of ten or more, without their columns. By "
+        "default they do if the rows seem to be single calls. false also lets a replay write its "
+        "table of calls.",
         advanced=True,
     )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.confidential and self.source is None:
+            raise InputError(
+                "There is no source for confidential to describe. Set it, or remove it."
+            )
         if self.confidential and self.spread:
             raise ValueError("confidential is for points, and spread for polygons. Remove one.")
         if not self.join and (

@@ -264,7 +264,8 @@ def _check_degrees(
             f"{table.label}: {beyond.sum():,} of {len(table):,} latitudes are beyond 90°, but all "
             f"would fit with the coordinates swapped. {swap_advice(xy_columns)}"
         )
-    example = ", ".join(f"{value:.10g}" for value in bounds[beyond][0, :2])
+    digits = 2 if table.confidential else 10
+    example = ", ".join(f"{float(f'{value:.{digits}g}'):.10g}" for value in bounds[beyond][0, :2])
     claim = f"is said to be in {stated.name}" if stated else "names no coordinate system (CRS)"
     sizes = np.column_stack([x, y])[beyond]
     lost = degrees and not (sizes[sizes > 360] % 1).any()

@@ -176,6 +176,7 @@ def _settle_mark(table: Table, readings: _Readings, name: str) -> str:
                 f'{table.label}: "{example}" in "{name}" is read as '
                 f'{readings.under(mark)[first]:g}, since other columns have "{mark}" as their '
                 "decimal mark. If that is wrong, set decimal.",
+                quotes=[f'"{example}"', f"{readings.under(mark)[first]:g}"],
             )
         return mark
     if signs == {"."} and not proven and "," not in elsewhere and table.delimiter in (",", None):
@@ -184,6 +185,7 @@ def _settle_mark(table: Table, readings: _Readings, name: str) -> str:
                 "decimal_point_assumed",
                 f'{table.label}: "{example}" in "{name}" is read as a decimal fraction. '
                 'If the point separates thousands, set decimal = ",".',
+                quotes=[f'"{example}"'],
             )
         return "."
     row = table.rows[first % len(table)]

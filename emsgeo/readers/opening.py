@@ -38,6 +38,23 @@ _Blocks = Table | Generator[Table, None, None]
 _Readers = dict[str, Callable[[str | None], _Blocks]]
 
 
+class SeveralLayersError(InputError):
+    """The file has several layers, and none was chosen."""
+
+    layers: list[str]
+
+
+class NoRowsError(InputError):
+    """The table has a header and nothing else."""
+
+
+def matching_files(path: Path) -> list[Path]:
+    """Those that a name with a * in it stands for, in order."""
+    if "*" not in path.name or path.exists():
+        return []
+    return sorted(one for one in path.expanduser().parent.glob(path.name) if one.is_file())
+
+
 def open_table(
     source: Source,
     *,
@@ -86,7 +103,7 @@ def open_blocks(
         blocks = (replace(part, decimal=decimal) for part in parts)
         first = next(blocks)
         if not len(first):
-            raise InputError(f"{first.label} has no rows. Check the export, and any filter on it.")
+            raise NoRowsError(f"{first.label} has no rows. Check the export, and any filter on it.")
         yield first, filter(len, blocks)
 
 
@@ -216,7 +233,11 @@ def _choose(names: list[str], layer: str | None, label: str) -> str:
     if layer is None:
         if len(names) > 1:
             quoted = listed((f'"{name}"' for name in names), most=30)
-            raise InputError(f"{label} has several layers: {quoted}. Choose one with layer.")
+            error = SeveralLayersError(
+                f"{label} has several layers: {quoted}. Choose one with layer."
+            )
+            error.layers = names
+            raise error
         return names[0]
     if layer in names:
         return layer

@@ -113,7 +113,7 @@ def _axis_pairs(table: Table, *, projected: bool) -> list[tuple[str, str]]:
         # Two columns belong together when the rest of their names is the same.
         xs, ys = (
             [
-                ("".join(match.groups()).replace(" ", ""), name)
+                (re.sub("^[xy]$", "", "".join(match.groups()).replace(" ", "")), name)
                 for name in table.names
                 if (match := re.fullmatch(pattern, spelling(name)))
             ]

@@ -12,6 +12,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from emsgeo.core.arrays import Ints
 from emsgeo.core.errors import InputError, suggestion
@@ -34,6 +35,7 @@ class Table:
     decimal: str | None = None  # the user's choice of decimal mark
     delimiter: str | None = None  # of a text file
     counter: str | None = None  # a column in which the format merely numbers its rows
+    confidential: bool = False  # its rows are calls, so no message quotes one
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -77,7 +79,7 @@ class Table:
         positions = np.flatnonzero(mask)
         shown = positions[:_ROWS_NAMED]
         names = [str(row) for row in self.rows[shown]]
-        if column is not None:
+        if column is not None and not self.confidential:
             values = as_text(self.frame[self.column(column)].iloc[shown])
             names = [
                 f'{row} ("{value[:40]}")' if value else row
@@ -116,7 +118,19 @@ def joined(blocks: Iterable[Table]) -> Table:
         return first
     frame = pd.concat([first.frame, *(block.frame for block in others)], ignore_index=True)
     rows = np.concatenate([first.rows, *(block.rows for block in others)])
-    return replace(first, frame=frame, rows=rows)
+    shapes = None
+    if first.geometry is not None:
+        crs = first.geometry.crs
+        parts = [_shapes_in(block, crs) for block in (first, *others)]
+        shapes = gpd.GeoSeries(pd.concat(parts, ignore_index=True), crs=crs)
+    return replace(first, frame=frame, rows=rows, geometry=shapes)
+
+
+def _shapes_in(block: Table, crs: Any) -> gpd.GeoSeries:
+    shapes = block.geometry
+    if shapes is None or (shapes.crs is None) != (crs is None):
+        raise InputError(f"{block.label} does not give its positions as the first file does.")
+    return shapes.to_crs(crs) if crs else shapes
 
 
 def name_words(name: str) -> list[str]:
@@ -160,6 +174,13 @@ def stacked(frame: pd.DataFrame) -> pd.Series:
     parts = [pa.array(column.array, pa.large_string()) for column in columns]
     chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
     return pd.Series(pa.concat_arrays(chunks), dtype="str")
+
+
+def sorted_rows(*keys: Any) -> Ints:
+    """The order by these keys, with NaN last. Unlike `lexsort`, it needs the later only in ties."""
+    names = [str(place) for place in range(len(keys))]
+    columns = pa.table([np.ascontiguousarray(key) for key in keys], names)
+    return np.asarray(pc.sort_indices(columns, [(name, "ascending") for name in names]), np.int64)
 
 
 def text_bytes(text: pa.Array | pa.ChunkedArray) -> tuple[Ints, np.ndarray]:

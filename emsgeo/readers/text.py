@@ -217,6 +217,7 @@ def guess_code_page(data: bytes, label: str) -> str:
         "encoding_guessed",
         f'{label} is not UTF-8 and was read as {page}, which gives "{example}". '
         "If that is garbled, save the file as UTF-8 or set encoding.",
+        quotes=[f'"{example}"'],
     )
     return page
 

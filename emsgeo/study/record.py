@@ -13,6 +13,7 @@ import numpy as np
 from emsgeo import __version__
 from emsgeo.core.files import file_sha256
 from emsgeo.core.files.publishing import SUMMARY
+from emsgeo.readers.opening import matching_files
 from emsgeo.study.settings.schema import SECTIONS, Study
 
 RESULT_FORMAT = 1
@@ -58,7 +59,7 @@ def parts_of(path: Path) -> list[Path]:
     if path.suffix.lower() == ".shp" and path.is_file():
         beside = (p for p in path.parent.iterdir() if p.stem == path.stem)
         return sorted(p for p in beside if p.suffix.lower() in _SHAPEFILE_PARTS)
-    return [path] if path.is_file() else []
+    return [path] if path.is_file() else matching_files(path)
 
 
 def input_files(study: Study, command: str) -> list[Path]:

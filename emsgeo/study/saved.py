@@ -93,7 +93,7 @@ def read_plan(source: str | os.PathLike[str], study: Pipeline) -> tuple[str, Pip
             f"{study.sites.label}. They are judged where it has them: "
             f"{listed(pipeline.further.added.ids)}.",
         )
-    return label, pipeline, deployment
+    return label, pipeline, pipeline.with_these_zones(deployment)
 
 
 def read_stations(source: str | os.PathLike[str]) -> list[PlacedStation]:

@@ -66,7 +66,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_the_times_are_found_by_their_values(tmp_path, form):
+def test_the_times_are_found_in_every_form(tmp_path, form):
     columns, keys = FORMS[form]
     assert_right(read(tmp_path, LATER | columns, **keys)[0])
 
@@ -76,9 +76,12 @@ def test_a_word_within_a_longer_name_will_do(tmp_path):
     assert_right(read(tmp_path, columns | {"CLOSED_TIME_INCIDENT": FREE})[0])
 
 
-def test_the_earliest_of_nameless_times_starts_the_clock(tmp_path):
+def test_a_weak_name_takes_the_step_at_which_it_fits(tmp_path):
     columns = {"Datum": DATE, "Alarm": clock(SENT), "Notruf": clock(CALL), "Aus": clock(OFF)}
-    assert read(tmp_path, columns)[0].columns == {"received": "Datum + Notruf"}
+    assert read(tmp_path, columns)[0].columns == {
+        "received": "Datum + Notruf",
+        "dispatched": "Alarm",
+    }
 
 
 def test_a_clock_that_lost_am_and_pm_is_noticed(tmp_path):
@@ -127,7 +130,7 @@ def test_durations_stand_in_for_times(tmp_path, columns, keys):
         ({"Date": DATE, **LATER}, {"received": "Date"}, "dates without times"),
         ({"Call Time": clock(CALL)}, {}, "has no date"),
         ({"Call Time": CALL - pd.Timedelta(hours=5), **LATER}, {}, "typically 302 minutes after"),
-        ({"Call Time": CALL + pd.Timedelta(hours=1), **LATER}, {}, "typically 58 minutes before"),
+        ({"Call Time": CALL + pd.Timedelta(hours=1), **LATER}, {}, "typically 59 minutes before"),
         ({"n": 2024000001 + NUMBERS}, {"received": "n"}, "3,600 calls an hour"),
     ],
 )
@@ -136,8 +139,8 @@ def test_what_cannot_be_right_is_refused(tmp_path, columns, keys, words):
 
 
 def test_times_that_are_not_used_are_named(tmp_path):
-    _, warnings = read(tmp_path, {"Call Time": CALL, "Frei": FREE, "Fahrt_sec": 300})
-    assert '"Frei"' in warnings and '"Fahrt_sec"' in warnings
+    _, warnings = read(tmp_path, {"Call Time": CALL, "T7": FREE, "Fahrt_sec": 300})
+    assert '"T7"' in warnings and '"Fahrt_sec"' in warnings
 
 
 def test_calls_that_are_days_off_their_dispatch_leave_the_rate_right(tmp_path):
@@ -198,7 +201,8 @@ def test_a_vehicle_sent_a_day_later_is_no_new_call(tmp_path):
 
 def test_a_call_ends_twelve_hours_after_its_first_row(tmp_path):
     moments = pd.date_range("2024-05-13", periods=5, freq="7h")
-    assert len(read(tmp_path, {"call_id": 7, "received": moments + pd.Timedelta("1s")})[0]) == 3
+    rows = {"call_id": 7, "received": moments + pd.Timedelta("1s")}
+    assert len(read(tmp_path, rows, call_id="call_id")[0]) == 3
 
 
 def test_a_log_in_blocks_gives_the_same_calls(tmp_path, monkeypatch):

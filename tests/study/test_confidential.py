@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import emsgeo as api
 from emsgeo.core.notices import collect_warnings
 from emsgeo.output.webmap.map_layers import scene_of
+from emsgeo.places.masking import masked
 from tests.study.command import emsgeo, settings, summary_of, vehicles
 
 pytestmark = pytest.mark.drawn
@@ -89,10 +92,75 @@ def test_a_log_gives_the_same_plan_and_shows_nobody_unless_asked(log_study):
     assert calls_shown(folder / "shown", log) == COUNT
 
     cells = gpd.read_file(folder / "out" / "result.gpkg", layer="demand")
-    inside = gpd.points_from_xy(log.lon, log.lat)
-    assert [inside.within(cell).sum() for cell in cells.geometry] == list(cells["weight"])
-    lone = cells[cells["weight"] == 1]
-    assert len(lone) and (lone["best_minutes"] % 0.5 == 0).all()
+    assert cells["weight"].sum() == COUNT and cells["weight"].min() >= 10
+    for table in (cells, pd.read_csv(folder / "out/tables/districts.csv")):
+        assert table["best_minutes"].equals(table["best_minutes"].round(1))
+
+
+@given(seed=st.integers(0, 999), calls=st.integers(10, 400), spread=st.floats(0.001, 0.2))
+def test_every_cell_holds_ten_calls_from_three_places_and_none_overlap(seed, calls, spread):
+    rng = np.random.default_rng(seed)
+    lonlat = [10, 50] + spread * rng.standard_t(3, (calls, 2))
+    lonlat = np.vstack([lonlat, np.repeat(lonlat[:1] + spread, 30, axis=0)])  # a frequent caller
+    zones = api.read_demand(pd.DataFrame(lonlat, columns=["lon", "lat"]), confidential=True)
+    shown, points = masked(zones), gpd.points_from_xy(*lonlat.T)
+    cells = shown.parent
+    assert np.bincount(shown.parent_row).tolist() == cells.weight.tolist()
+    for number, cell in enumerate(cells.geometry):
+        inside = lonlat[(shown.parent_row == number) & points.dwithin(cell, 1e-4)]
+        assert len(inside) >= 10 and len(np.unique(inside, axis=0)) >= 3
+    outlines = cells.geometry.to_crs(32632).make_valid()
+    assert outlines.area.sum() == pytest.approx(outlines.union_all().area, rel=1e-3)
+
+
+def test_moving_a_lone_call_changes_no_cell():
+    log = invented_log()
+    outlines = []
+    for lon in (10.21, 10.23):
+        log.loc[0, "lon"] = lon
+        outlines.append(masked(api.read_demand(log, confidential=True)).parent.geometry)
+    assert outlines[0].geom_equals_exact(outlines[1], 1e-9).all()
+
+
+def test_the_matrix_is_of_the_cells_and_plans_alike(log_study):
+    folder = log_study.parent
+    for name in ("matrix", "zones"):
+        emsgeo(name, log_study, "--out", folder / f"cell_{name}.csv")
+    emsgeo("matrix", log_study, "--out", folder / "exact.csv", "--set", "demand.confidential=false")
+    weight = pd.read_csv(folder / "cell_zones.csv", index_col="zone_id")["weight"]
+    cells = pd.read_csv(folder / "cell_matrix.csv").pivot(index="site_id", columns="demand_id")
+    exact = pd.read_csv(folder / "exact.csv").groupby("site_id")["minutes"].mean()
+    np.testing.assert_allclose(cells["minutes"][weight.index] @ weight / COUNT, exact, atol=0.05)
+
+
+def test_a_released_plan_that_names_calls_by_number_still_opens(log_study):
+    invented_log().to_csv(log_study.with_name("calls.csv"), index=False)
+    queues = settings(model__name="qmclap", model__max_wait_minutes=60)
+    hidden = summary_of("run", log_study, *queues)
+    numbered = summary_of("run", log_study, *queues, "--set=demand.confidential=false", out="old")
+    assert "7000" in numbered["centres"][0] and "row 2" in hidden["centres"][0]
+    again = [
+        summary_of("evaluate", log_study, "--plan", log_study.with_name(name), out="again")
+        for name in ("old", "out")
+    ]
+    assert again[0]["simulation"]["on_time"] == again[1]["simulation"]["on_time"]
+
+
+def test_a_replay_writes_its_calls_only_if_asked_twice(road_study):
+    invented_log().to_csv(road_study.with_name("calls.csv"), index=False)
+    flags = settings(simulation__replay="calls.csv", simulation__call_table="true")
+    withheld = summary_of("evaluate", road_study, *flags)
+    assert "simulated_calls.csv" not in withheld["files"]
+    assert "single calls" in withheld["unused_settings"]["simulation.call_table"]
+    shown = summary_of("evaluate", road_study, *flags, "--set=demand.confidential=false")
+    assert "simulated_calls.csv" in shown["files"]
+
+
+def test_a_rare_priority_is_counted_with_the_commonest():
+    log = invented_log().assign(priority=["rare", *["low"] * 99, *["high"] * 50])
+    with collect_warnings():
+        found = api.calibrate(api.read_call_log(log))
+    assert found.class_shares == pytest.approx({"high": 1 / 3, "low": 2 / 3})
 
 
 @pytest.mark.parametrize(

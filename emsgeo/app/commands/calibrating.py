@@ -16,6 +16,7 @@ from emsgeo.logs.call_log import CallLog, read_call_log
 from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.pipeline.region import region_of
 from emsgeo.study.settings.learning import measured_keys
+from emsgeo.study.settings.schema import Origin, Study
 
 
 def calibrate(pipeline: Pipeline) -> Outcome:
@@ -63,7 +64,7 @@ def audit(pipeline: Pipeline) -> Outcome:
         on_duty = sum(
             map(pipeline.roster.on_duty_by_hour, pipeline.roster.on_duty), np.zeros(HOURS_PER_WEEK)
         )
-    elif sites and sites.today and "unit" not in log.columns:
+    elif sites and sites.today and "unit" not in log.columns and _states_vehicles(study):
         on_duty = np.full(HOURS_PER_WEEK, float(sites.today.vehicles.sum()))
     with pipeline.timing("solve"):
         result = audit_of(
@@ -82,6 +83,12 @@ def audit(pipeline: Pipeline) -> Outcome:
 
     record = {"answer": result.verdict(), "audit": result.to_dict()}
     return Outcome(record=record, text=result.summary(), write=write)
+
+
+def _states_vehicles(study: Study) -> bool:
+    """A fleet that is only assumed says nothing of the service's utilisation."""
+    keys = ("sites.vehicles", "today.vehicles")
+    return any(study.origins.get(key, Origin.GUESS) > Origin.GUESS for key in keys)
 
 
 def _log(pipeline: Pipeline, command: str) -> CallLog:

@@ -1,7 +1,7 @@
 """`emsgeo check`: read everything and report every problem at once, before any long work."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ import pandas as pd
 from emsgeo.core.errors import EmsgeoError, listed
 from emsgeo.core.files.publishing import publishing
 from emsgeo.core.notices import collect_warnings
+from emsgeo.core.privacy import QuotingError
 from emsgeo.domain.problem import Problem
 from emsgeo.evaluation.evaluator import evaluate
 from emsgeo.logs.call_log import read_call_log
@@ -22,7 +23,7 @@ from emsgeo.output.gis.geofiles import write_layer
 from emsgeo.places.on_roads import find_problem_points
 from emsgeo.places.places import Demand, Places, Sites
 from emsgeo.places.sites import read_sites
-from emsgeo.readers.used_columns import collect_columns, column_lines
+from emsgeo.readers.used_columns import collect_columns
 from emsgeo.simulation import SimulationResult
 from emsgeo.study.pipeline.assembling import stranded_zones
 from emsgeo.study.pipeline.pipeline import FULL_MATRIX_PAIRS, Pipeline
@@ -45,20 +46,36 @@ class Checkup:
     errors: list[str] = field(default_factory=list)
     points: list[dict[str, Any]] = field(default_factory=list)
 
+    _unquoted: dict[str, str] = field(default_factory=dict)  # errors as a file may have them
+
     def attempt(self, work: Callable[[], T]) -> T | None:
         try:
             return work()
         except EmsgeoError as error:
             if str(error) not in self.errors:
                 self.errors.append(str(error))
+            if isinstance(error, QuotingError):
+                self._unquoted[str(error)] = error.unquoted
             return None
 
-    def mark(self, zones: Demand, rows: np.ndarray, reason: str) -> None:
+    def mark(self, zones: Demand, rows: np.ndarray, reason: str, severity: str = "warning") -> None:
+        """`zones` are as they may be shown. A confidential call marks its whole cell."""
+        if zones.confidential and zones.parent and zones.parent_row is not None:
+            rows, zones = np.unique(zones.parent_row[rows]), zones.parent
         if zones.lonlat is None:
             return
         for row in rows:
-            values = ["zone", zones.ids[row], "warning", reason, np.nan, *zones.lonlat[row]]
+            values = ["zone", zones.ids[row], severity, reason, np.nan, *zones.lonlat[row]]
             self.points.append(dict(zip(_POINT_FIELDS, values, strict=True)))
+
+    def to_dict(self, *, for_a_file: bool = False) -> dict[str, Any]:
+        errors = [self._unquoted.get(e, e) for e in self.errors] if for_a_file else self.errors
+        return {
+            "facts": self.facts,
+            "warnings": self.warnings,
+            "errors": errors,
+            "points": self.points,
+        }
 
     def text(self) -> str:
         lines = [*self.facts, *(f"warning: {w}" for w in self.warnings)]
@@ -70,14 +87,14 @@ class Checkup:
 def check_study(path: Path, out: Path | None, overrides: Mapping[str, Any]) -> Checkup:
     """Check a study. Problem points go to `out`, or else to `check/` beside the study."""
     checkup = Checkup()
-    with collect_warnings() as warnings, collect_columns() as columns:
+    with collect_warnings() as warnings, collect_columns() as read:
         study, faults = resolve(read_document(path.absolute()), path.absolute(), overrides)
         checkup.errors += [f"{path.name}: {fault}" for _, fault in faults]
         faulty = {section for section, _ in faults}
         pipeline = Pipeline.open(study)
         roads = None if "network" in faulty else checkup.attempt(lambda: pipeline.roads)
         _check_inputs(checkup, pipeline, roads, faulty)
-    checkup.facts += column_lines(columns)
+    checkup.facts += read.lines()
     checkup.warnings = warnings + checkup.warnings
     doubts = pd.DataFrame(roads.doubts if roads else [])
     if out is not None or checkup.points or len(doubts):
@@ -87,7 +104,10 @@ def check_study(path: Path, out: Path | None, overrides: Mapping[str, Any]) -> C
             if len(doubts):
                 points = gpd.points_from_xy(doubts.lon, doubts.lat, crs=4326)
                 write_layer(gpd.GeoDataFrame(doubts, geometry=points), staging / "junctions.gpkg")
-            write_json({"format": RESULT_FORMAT, **asdict(checkup)}, staging / "check.json")
+            write_json(
+                {"format": RESULT_FORMAT, **checkup.to_dict(for_a_file=True)},
+                staging / "check.json",
+            )
         checkup.facts.append(f"{len(checkup.points):,} problem points: {folder / 'problems.gpkg'}")
         if len(doubts):
             checkup.facts.append(f"{len(doubts):,} doubtful junctions: {folder / 'junctions.gpkg'}")
@@ -118,7 +138,7 @@ def _check_inputs(
                 _check_snapping(checkup, pipeline, roads, kind, places)
     _check_other_files(checkup, pipeline)
 
-    if zones and zones.calls_per_hour is None:
+    if zones and zones.calls_per_hour is None and not study.calibration.source:
         checkup.warnings.append(
             "[demand] has no calls_per_hour, which the simulation and the models that size a "
             "fleet need."
@@ -131,7 +151,7 @@ def _check_inputs(
     if roads and len(zones) * len(sites) > FULL_MATRIX_PAIRS:
         checkup.attempt(lambda: _check_pieces(checkup, pipeline, zones))
     elif problem := checkup.attempt(pipeline.problem):
-        _check_reach(checkup, problem, zones)
+        _check_reach(checkup, problem, pipeline.shown_zones)
         model = study.model
         if (
             isinstance(model, SitingModel)
@@ -159,15 +179,22 @@ def _describe(kind: str, places: Places) -> str:
 def _check_snapping(
     checkup: Checkup, pipeline: Pipeline, roads: Network, kind: str, places: Places
 ) -> None:
+    hidden = isinstance(places, Demand) and places.confidential
     if snapped := checkup.attempt(lambda: getattr(pipeline, f"snapped_{kind}s")):
+        most = "" if hidden else f", {snapped.metres.max():,.0f} m at most"
         checkup.facts.append(
-            f"{places.label}: {np.median(snapped.metres):,.0f} m from a road at the median, "
-            f"{snapped.metres.max():,.0f} m at most"
+            f"{places.label}: {np.median(snapped.metres):,.0f} m from a road at the median{most}"
         )
     limit = (pipeline.study.demand if kind == "zone" else pipeline.study.sites).max_snap_metres
-    for point in find_problem_points(places, roads, max_snap_metres=limit):
-        values = [kind, point.id, point.severity, point.reason, point.metres, point.lon, point.lat]
-        checkup.points.append(dict(zip(_POINT_FIELDS, values, strict=True)))
+    points = find_problem_points(places, roads, max_snap_metres=limit)
+    if not hidden:
+        for one in points:
+            values = [kind, one.id, one.severity, one.reason, one.metres, one.lon, one.lat]
+            checkup.points.append(dict(zip(_POINT_FIELDS, values, strict=True)))
+        return
+    for fault in dict.fromkeys((one.reason, one.severity) for one in points):
+        ids = [one.id for one in points if (one.reason, one.severity) == fault]
+        checkup.mark(pipeline.shown_zones, np.flatnonzero(np.isin(places.ids, ids)), *fault)
 
 
 def _check_other_files(checkup: Checkup, pipeline: Pipeline) -> None:
@@ -177,8 +204,7 @@ def _check_other_files(checkup: Checkup, pipeline: Pipeline) -> None:
     for source in dict.fromkeys(filter(None, [study.calibration.source, study.simulation.replay])):
         settings = study.calibration.changed(source=source)
         if log := checkup.attempt(partial(read_call_log, settings)):
-            calls = len(log.arrival_minutes)
-            checkup.facts.append(f"{Path(source).name}: {calls:,} calls in {log.hours:,.0f} hours")
+            checkup.facts.append(f"{log.label}: {len(log):,} calls in {log.hours:,.0f} hours")
     if study.travel.demand_matrix and not Path(study.travel.demand_matrix).exists():
         checkup.errors.append(f"travel.demand_matrix: there is no {study.travel.demand_matrix}.")
 
@@ -226,7 +252,7 @@ def _say_use(
 def _check_pieces(checkup: Checkup, pipeline: Pipeline, zones: Demand) -> None:
     """Where routing would be long work, the pieces of the network tell who is cut off."""
     cut_off = np.flatnonzero(~np.isin(pipeline.snapped_zones.piece, pipeline.snapped_sites.piece))
-    checkup.mark(zones, cut_off, "no site can reach it")
+    checkup.mark(pipeline.shown_zones, cut_off, "no site can reach it")
     if len(cut_off):
         names = listed(zones.ids[row] for row in cut_off)
         checkup.warnings.append(f"No site reaches these zones: {names}. Add a site near them.")

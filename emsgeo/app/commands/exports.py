@@ -10,9 +10,9 @@ from emsgeo.core.files.publishing import prepare_folder, publishing, refuse_over
 from emsgeo.output.gis.geofiles import write_layer
 from emsgeo.output.gis.result_layers import places_layer
 from emsgeo.output.gis.shared_geopackage import layers_in, put_layer
-from emsgeo.output.gis.spreadsheets import write_matrix
-from emsgeo.places.confidential import masked
-from emsgeo.readers.used_columns import collect_columns, column_lines
+from emsgeo.output.gis.spreadsheets import write_csv, write_matrix
+from emsgeo.output.rows import matrix_rows
+from emsgeo.readers.used_columns import collect_columns
 from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.record import input_files
 from emsgeo.study.settings.resolver import read_study
@@ -30,22 +30,27 @@ def export(path: Path, out: Path, what: str, overrides: Mapping[str, Any]) -> st
         raise InputError(f"{out} is a GeoPackage, and the matrix is CSV. End --out in .csv.")
     prepare_folder(out.parent, [] if shared else [out.name])
     pipeline = Pipeline.open(study)
-    with collect_columns() as columns:
+    with collect_columns() as read:
         done = _write(pipeline, what, out, inputs, shared=shared)
     unused = unused_lines(pipeline, what, unused_settings(pipeline, what))
-    return "\n".join([done, *column_lines(columns), *unused])
+    return "\n".join([done, *read.lines(), *unused])
 
 
 def _write(pipeline: Pipeline, what: str, out: Path, inputs: list[Path], *, shared: bool) -> str:
     if what == "matrix":
         problem = pipeline.problem()
+        cells = matrix_rows(problem, pipeline.shown_zones) if pipeline.zones.confidential else None
         with publishing(out.parent, inputs=inputs) as folder:
-            write_matrix(problem, folder / out.name)
-        return f"{len(problem.times.minutes):,} reachable pairs written to {out}"
+            if cells is None:
+                write_matrix(problem, folder / out.name)
+            else:
+                write_csv(cells, folder / out.name)
+        pairs = len(problem.times.minutes if cells is None else cells)
+        return f"{pairs:,} reachable pairs written to {out}"
     if what == "roads":
         layer = pipeline.need_roads("This").links()
     elif what == "zones":
-        zones = masked(pipeline.zones)
+        zones = pipeline.shown_zones
         layer = places_layer(zones.parent if zones.confidential and zones.parent else zones)
     else:
         layer = places_layer(pipeline.sites)

@@ -155,6 +155,8 @@ def outcome_of(
     if roads:
         metres = {"zones": pipeline.snapped_zones.metres, "sites": pipeline.snapped_sites.metres}
         record["snap_metres"] = {which: far.max().round(1) for which, far in metres.items()}
+        if pipeline.zones.confidential:
+            record["snap_metres"]["zones"] = None
 
     def write(folder: Path, warnings: Sequence[str]) -> None:
         from emsgeo.output.results import write_results

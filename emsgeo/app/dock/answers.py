@@ -69,7 +69,7 @@ class Answers:
         checkup = check_study(Path(study), Path(out, "check"), {})
         facts = [re.sub("^(load|reach):", _capital, f) for f in checkup.facts if out not in f]
         points = checkup.points + first_look.doubtful_junctions(Path(out, "check"))
-        found = vars(checkup) | {"facts": facts, "points": points}
+        found = checkup.to_dict() | {"facts": facts, "points": points}
         if checkup.errors:
             return found
         opened = self._open(study)
@@ -209,7 +209,10 @@ def _fitted_to(study: Study, calibration: Path) -> str:
 def _fingerprint(study: Study, patterns: str | None = None) -> str:
     """Of the settings and the files' content, and so the same wherever the project is copied."""
     keys = [key for key in study.written if matches(key, patterns or "*")]
-    files = {k: [*map(file_sha256, parts_of(study.files[k]))] for k in keys if k in study.files}
+    files: dict[str, list[str]] = {}
+    for name, path in study.files.items():
+        if (key := name if name in keys else name.rpartition(".")[0]) in keys:  # one of a list
+            files.setdefault(key, []).extend(map(file_sha256, parts_of(path)))
     # Stored scenarios hold that of the whole study, which must therefore keep its form.
     part = {key: study.written[key] for key in keys} | files
     settings = part if patterns else with_overrides(study.document, files)

@@ -3,17 +3,16 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from emsgeo.app.what_if.figures import WhatIfFigures
 from emsgeo.core.arrays import Floats
 from emsgeo.output.headlines import with_road_credit
-from emsgeo.places.confidential import masked
+from emsgeo.places.masking import published
 from emsgeo.study.pipeline.pipeline import Pipeline
 from emsgeo.study.settings.guesses import guesses_of, notes_of
 
 CHANCE_FIELD, CHANGE_FIELD = "on_time", "on_time_change"
-# As in the result layers: exact figures would tell where in its hexagon a lone call lay.
-_CONFIDENTIAL_STEP = 0.05
 
 
 def of_what_if(found: WhatIfFigures, pipeline: Pipeline, today: float | None) -> dict[str, Any]:
@@ -84,10 +83,9 @@ def _of_simulation(simulation: dict[str, Any], pipeline: Pipeline) -> dict[str, 
 
 def _as_drawn(values: Floats, pipeline: Pipeline) -> Floats:
     """For the zones that may be shown."""
-    zones = pipeline.run("inputs", masked, pipeline.zones)
+    zones = pipeline.shown_zones
     if zones.parent is None or zones.parent_row is None:
         return values.round(4)
     cells, weight = zones.parent_row, zones.weight + 1e-12
     means = np.bincount(cells, weight * values) / np.bincount(cells, weight)
-    rough = (means / _CONFIDENTIAL_STEP).round() * _CONFIDENTIAL_STEP
-    return np.where(zones.confidential & (np.bincount(cells) == 1), rough, means).round(4)
+    return published(pd.DataFrame({"chance": means}), zones)["chance"].to_numpy().round(4)

@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 
 from emsgeo.app.dock.figures import CHANCE_FIELD, CHANGE_FIELD, one_standard
+from emsgeo.core.privacy import common_values
 from emsgeo.output.gis.geofiles import write_geopackage, write_layer
 from emsgeo.output.gis.result_layers import places_layer
 from emsgeo.output.gis.styles import LayerStyle, styles_for
-from emsgeo.places.confidential import lists_calls, masked
+from emsgeo.places.confidential import lists_calls
 from emsgeo.places.guessing import guess_demand_columns, guess_site_columns
 from emsgeo.places.raster import is_raster
 from emsgeo.readers.opening import open_table
-from emsgeo.readers.table import as_text
 from emsgeo.study.pipeline.pipeline import Pipeline
 
 _MOST_VALUES = 40
@@ -38,7 +38,7 @@ def describe(role: str, path: Path, layer: str | None) -> dict[str, Any]:
         # Only kinds of row are listed: a value that few rows share may be someone's own.
         most = min(_MOST_VALUES, len(table) // _ROWS_FOR_A_VALUE)
         few = [name for name in table.names if 1 < table.frame[name].nunique() <= most]
-        found["values"] = {name: sorted(set(as_text(table.frame[name])) - {""}) for name in few}
+        found["values"] = {name: sorted(common_values(table.text(name))) for name in few}
     return found
 
 
@@ -75,7 +75,7 @@ def write_roads(pipeline: Pipeline, path: Path) -> None:
 
 def write_base_layers(pipeline: Pipeline, path: Path) -> dict[str, Any]:
     """The zones with empty fields for the what-if, and the result layers' styles."""
-    shown = pipeline.run("inputs", masked, pipeline.zones)
+    shown = pipeline.shown_zones
     zones = places_layer(shown.parent or shown)[["zone_id", "weight", "geometry"]]
     zones = zones.to_crs(zones.estimate_utm_crs()) if zones.crs.is_geographic else zones
     zones = zones.assign(**{CHANCE_FIELD: np.nan, CHANGE_FIELD: np.nan})

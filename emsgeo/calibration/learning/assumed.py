@@ -6,6 +6,7 @@ from emsgeo.calibration.learning.log_evidence import Evidence
 from emsgeo.calibration.learning.reconciling import FEWEST_JOURNEYS, Reconciled
 from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region
+from emsgeo.logs.call_log import has_times_of_day
 
 _ROSTERS = {
     "study": "The vehicles on duty are the study's own.",
@@ -55,7 +56,8 @@ def assumptions(
             "Vehicles seem to be sent only once they are back at their stations.",
         )
     if tried is None:
-        text = "Without drive times, zones and sites the service was not simulated, so"
+        lacking = "drive times, zones and sites" if has_times_of_day(log) else "times of day"
+        text = f"Without {lacking} the service was not simulated, so"
         yield "Roster", f"{text} it has no roster, and no speeds by class or hour."
         return
     yield "Roster", _ROSTERS[tried.roster_from]

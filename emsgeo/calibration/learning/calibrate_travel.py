@@ -16,9 +16,9 @@ from emsgeo.calibration.stored import HeldOut, TravelFit
 from emsgeo.core.arrays import Bools, Ints
 from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import warn
+from emsgeo.core.privacy import FEWEST_IN_GROUP, common_values
 from emsgeo.logs.call_log import CallLog, RowCounts, Runs
 from emsgeo.logs.responses import (
-    FEWEST_IN_GROUP,
     HOME_AFTER_MINUTES,
     Responses,
     overlapping,
@@ -156,9 +156,7 @@ def routed_runs(
     """Every run with its route, and which of them can be used."""
     site = sites_of(runs.origin, sites)
     if len(unknown := runs.origin[site < 0]):
-        # A rare value may be an address, and must not reach a report.
-        names, counts = np.unique(unknown, return_counts=True)
-        common = names[counts >= FEWEST_IN_GROUP]
+        common = sorted(common_values(pd.Series(unknown)))
         warn(
             "unknown_origins",
             f"{len(unknown):,} journeys start from origins that are not ids in {sites.label}"

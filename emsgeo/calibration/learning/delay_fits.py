@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.arrays import Floats
+from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.core.week import hours_of_week
-from emsgeo.logs.responses import FEWEST_IN_GROUP, HOME_AFTER_MINUTES, unrounded
+from emsgeo.logs.responses import HOME_AFTER_MINUTES, unrounded
 from emsgeo.travel.delays import Delay, Step
 
 SHARES = np.round(

@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from emsgeo.calibration.stored import DistanceBand, OnTimePoint, TimeFit, TravelFit
 from emsgeo.core.arrays import Bools, Floats
-from emsgeo.logs.responses import FEWEST_IN_GROUP
+from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.travel.model import TravelModel
 
 _FASTEST_MEAN_KMH = 130

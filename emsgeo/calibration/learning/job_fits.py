@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.calibration.learnt import JobFit
-from emsgeo.logs.responses import FEWEST_IN_GROUP
+from emsgeo.core.privacy import FEWEST_IN_GROUP
 
 _MOST_CV = 3.0
 

@@ -21,9 +21,10 @@ from emsgeo.calibration.learnt import LearntClass, LearntService
 from emsgeo.calibration.stored import Calibration
 from emsgeo.calibration.trials import Region
 from emsgeo.core.arrays import Floats, Ints
+from emsgeo.core.privacy import common_values
 from emsgeo.core.week import hours_of_week
 from emsgeo.logs.duty import Duty, duty_of
-from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses, local_minutes
+from emsgeo.logs.responses import Responses, local_minutes
 from emsgeo.travel.delays import Delay
 
 UNCLASSED = "unclassed"
@@ -137,8 +138,9 @@ def _classes(names: pd.Series, found: Calibration) -> pd.Series:
     if not found.class_shares:
         return pd.Series("", names.index)
     names = names.replace("", UNCLASSED)
-    counts = names.value_counts()
-    return names.where(names.map(counts) >= FEWEST_IN_GROUP, counts.index[0])
+    common = common_values(names) or list(found.class_shares)
+    classed = [name for name in common if name != UNCLASSED] or common
+    return names.where(names.isin(common), classed[0])
 
 
 def _by_urgency(calls: pd.DataFrame, given: list[str]) -> list[str]:

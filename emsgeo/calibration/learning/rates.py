@@ -7,9 +7,9 @@ from emsgeo.calibration.learning.fitting import steadied
 from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.core.errors import InputError
 from emsgeo.core.notices import warn
+from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.core.week import HOURS_PER_WEEK
-from emsgeo.logs.call_log import CallLog, RowCounts, minute_of_week
-from emsgeo.logs.responses import FEWEST_IN_GROUP
+from emsgeo.logs.call_log import CallLog, RowCounts, has_times_of_day, minute_of_week
 from emsgeo.places.places import Demand
 
 _MOST_CLASSES = 20
@@ -20,7 +20,7 @@ _WORTH_KEEPING = 0.02
 def zone_rates(log: CallLog, demand: Demand, zone: Ints, dropped: RowCounts) -> Floats | None:
     """Calls an hour in each zone; `zone` is each call's."""
     # Zones that were read from a log are weighted by it already, and may each be one call.
-    if demand.from_calls or demand.label == log.label:
+    if demand.from_calls or demand.confidential or demand.label == log.label:
         return None
     placed = np.isfinite(log.lonlat[:, 0]) | (zone >= 0)
     if not placed.any() or (demand.lonlat is None and zone.max() < 0):
@@ -66,23 +66,36 @@ def shares_by_zone(zone: Ints, group: Ints, rates: Floats) -> Floats | None:
 
 
 def class_shares(log: CallLog) -> dict[str, float]:
+    """The calls of a rare priority join the commonest, and its name is not kept."""
     if log.call_class is None:
         return {}
     counts = pd.Series(log.call_class[log.call_class != ""]).value_counts().sort_index()
+    rare = counts < FEWEST_IN_GROUP
     if log.settings.classes:
         counts = counts.reindex(list(log.settings.classes)).dropna()
-    elif len(counts) > _MOST_CLASSES:
+    elif (~rare).sum() > _MOST_CLASSES or 2 * counts[rare].sum() > counts.sum():
         warn(
             "too_many_priorities",
             f'{log.label}: "{log.columns["priority"]}" has {len(counts):,} values, too many for '
-            "classes. Group them with classes under [calibration].",
+            f"classes of {len(log):,} calls. Group them with classes under [calibration].",
         )
         return {}
+    elif rare.any():
+        counts[counts.idxmax()] += counts[rare].sum()
+        counts = counts[~rare]
+        warn(
+            "rare_priorities",
+            f"{log.label}: priorities that fewer than {FEWEST_IN_GROUP} calls have are counted "
+            f"with the commonest, {counts.idxmax()}.",
+        )
     return {str(name): float(count / counts.sum()) for name, count in counts.items()}
 
 
 def hourly_profile(log: CallLog) -> Floats | None:
     """Multiples of the mean rate for the week's hours."""
+    if not has_times_of_day(log):
+        warn("no_hourly_profile", f"{log.label} has dates alone, so it gives no hourly profile.")
+        return None
     watched = np.zeros(HOURS_PER_WEEK)
     for first, last in log.periods:
         start = float(minute_of_week(first)) / 60
@@ -93,7 +106,7 @@ def hourly_profile(log: CallLog) -> Floats | None:
         )
     slots = (minute_of_week(log.received) // 60).astype(np.int64)
     counts = np.bincount(slots, minlength=HOURS_PER_WEEK)
-    if not watched.reshape(7, 24).sum(axis=0).all() or not (slots % 24).any():
+    if not watched.reshape(7, 24).sum(axis=0).all():
         warn(
             "no_hourly_profile",
             f"{log.label} does not cover every hour of the day, so it gives no hourly profile.",

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy import sparse
 
 from emsgeo.core.arrays import Bools, Floats, Ints
+from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.core.week import HOURS_PER_WEEK
 from emsgeo.domain.problem import Problem
 from emsgeo.logs.duty import RECENT_HOURS, Duty, busy_by_hour, jobs_in, watched_hours
-from emsgeo.logs.responses import FEWEST_IN_GROUP, Responses
+from emsgeo.logs.responses import Responses
 
 # A unit that starts fewer of its jobs from one station belongs to none.
 _AT_HOME_SHARE = 0.6

@@ -32,6 +32,7 @@ from emsgeo.places.places import Sites
 
 STEP_NAMES = {
     "call_handling": "Call handling",
+    "call_to_en_route": "Call to setting off",
     "turnout": "Turnout",
     "travel": "Drive time",
     "response": "Response time",
@@ -45,7 +46,10 @@ _ORANGES = ("#fee6ce", "#fdbe85", "#fd8d3c", "#e6550d", "#a63603")
 _DEFINITIONS = (
     ("Call handling", "From the call until the vehicle that arrived first was assigned."),
     ("Turnout", "From its assignment until it set off."),
-    ("Response time", "From the call until the first vehicle arrived, as the log records it."),
+    (
+        "Response time",
+        "Until the first vehicle arrived, from the call if the log has its time.",
+    ),
     ("Calls that count", "One with no recorded arrival counts as demand, but not in the times."),
     (
         "Percentiles",
@@ -177,6 +181,15 @@ def _targets(result: Audit) -> Iterator[Part]:
 
 def _demand(result: Audit, roads: Network | None, sites: Sites | None) -> Iterator[Part]:
     yield Heading("Demand")
+    if "calls_by_hour" in result.tables:
+        yield from _by_hour(result)
+    else:
+        yield f"The service had {number(result.figures['calls_per_day'])} calls a day."
+    legend = "Calls a month in each km²"
+    yield from _map(result, "calls_per_km2_a_month", "Where calls come from", legend, roads, sites)
+
+
+def _by_hour(result: Audit) -> Iterator[Part]:
     rates = result.tables["calls_by_hour"][list(DAYS)]
     by_hour, by_day = rates.mean(axis=1), rates.sum(min_count=24).dropna()
     text = (
@@ -207,8 +220,6 @@ def _demand(result: Audit, roads: Network | None, sites: Sites | None) -> Iterat
         y_label="",
         from_zero=True,
     )
-    legend = "Calls a month in each km²"
-    yield from _map(result, "calls_per_km2_a_month", "Where calls come from", legend, roads, sites)
 
 
 def _map(
@@ -243,7 +254,8 @@ def _times(result: Audit, roads: Network | None, sites: Sites | None) -> Iterato
     if len(classes := result.tables.get("times_by_class", rows)) > 1:
         rows = pd.concat([rows, classes])
     yield ReportTable(name="times", title="Minutes", rows=rows, columns=_columns("class", STEPS))
-    hours = result.tables["times_by_hour"].set_index("hour").reindex(range(24))
+    hours = result.tables.get("times_by_hour", pd.DataFrame({"hour": []}))
+    hours = hours.set_index("hour").reindex(range(24))
     for step in STEPS:
         if f"{step}_median" in hours and hours[f"{step}_median"].count() > 1:
             yield _two_lines(f"{STEP_NAMES[step]} by hour", hours.index, hours, step, "Hour")
@@ -254,7 +266,7 @@ def _times(result: Audit, roads: Network | None, sites: Sites | None) -> Iterato
             name="times_by_station",
             title="Minutes, by the station that answered",
             rows=result.tables["times_by_station"],
-            columns=_columns("station", STEPS[1:]),
+            columns=_columns("station", STEPS[2:]),
             most_rows=60,
         )
 

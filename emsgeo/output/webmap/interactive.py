@@ -13,7 +13,7 @@ from emsgeo.domain.plan import Plan
 from emsgeo.output import headlines
 from emsgeo.output.findings import Findings
 from emsgeo.output.palette import CHANCE, INK, NO_VALUE
-from emsgeo.output.rows import change_rows, hit_rows, station_rows
+from emsgeo.output.rows import change_rows, drawn_assignment, hit_rows, station_rows
 from emsgeo.output.settings import OutputSettings
 from emsgeo.output.templating import rendered
 from emsgeo.output.webmap import popups
@@ -143,9 +143,14 @@ def _data(findings: Findings, scene: Scene, settings: OutputSettings) -> dict[st
         "zones": _steps(scene.zone_xy),
         "dotRadius": scene.dot_radius,
         "zonePopups": popups.zone_popups(findings, scene.zone_rows, unit),
-        "points": _steps(scene.point_xy) if findings.zones.parent else None,
+        "points": _steps(scene.point_xy)
+        if findings.zones.parent and not findings.zones.confidential
+        else None,
         "sites": _steps(scene.site_xy),
-        "assignments": {key: one.plan.assignment.tolist() for key, one in findings.mapped.items()},
+        "assignments": {
+            key: drawn_assignment(findings, one.plan).tolist()
+            for key, one in findings.mapped.items()
+        },
         "firstView": "posts"
         if findings.posts
         else "same_fleet"

@@ -110,6 +110,7 @@ def table_from_cells(
         warn(
             "total_row",
             f'{label}: row {place + first_row} ("{start}") is a total or a note, and is left out.',
+            quotes=[f'"{start}"'],
         )
     rows = np.flatnonzero(keep & ~notes)
     if top and len(rows) > 1 and not "".join(sheet.row(rows[0])).strip("-=–—"):
@@ -119,6 +120,7 @@ def table_from_cells(
         warn(
             "second_header",
             f"{label}: row {rows[0] + first_row} ({labels}) is a second header, and is left out.",
+            quotes=[labels],
         )
         rows = rows[1:]
     # Blocks must all have the same columns, even those that are empty in one of them.

@@ -1,6 +1,7 @@
 """Columns of dates and times, with one reading for all of them."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 from zoneinfo import ZoneInfo, available_timezones
@@ -11,10 +12,10 @@ import pandas as pd
 from emsgeo.core.arrays import Bools
 from emsgeo.core.errors import InputError, suggestion
 from emsgeo.core.notices import warn
-from emsgeo.readers.numbers import MISSING, plain_digits
+from emsgeo.readers.numbers import plain_digits
 from emsgeo.readers.table import Table
 from emsgeo.readers.table_settings import DateOrder
-from emsgeo.readers.times.stamps import NO_SPAN, NO_TIME, Stamps, split_stamps
+from emsgeo.readers.times.stamps import NO_MOMENT, NO_SPAN, NO_TIME, Stamps, split_stamps
 from emsgeo.readers.times.whole_hours import split_off_minutes
 
 _DAY = np.timedelta64(1, "D")
@@ -36,10 +37,12 @@ def read_times(
     *,
     date_order: DateOrder | None = None,
     timezone: str | None = None,
+    in_utc: Collection[str] = (),
 ) -> Times:
     """Read these columns, given in the order in which their events happen.
 
     A time of day without a date takes the date of the event before it, or of the next day.
+    Cells of the columns `in_utc` are in UTC, unless they state another offset.
     """
     if date_order not in (None, *get_args(DateOrder)):
         raise InputError(f"Unknown date_order. {suggestion(str(date_order), get_args(DateOrder))}")
@@ -53,10 +56,14 @@ def read_times(
         hours.append(distinct)
     cells = plain_digits(pd.concat(hours, ignore_index=True))
     stamps = split_stamps(cells)
+    is_utc = np.repeat([column in in_utc for column in columns], [len(own) for own in hours])
+    stamps.offset[is_utc & np.isnat(stamps.offset)] = np.timedelta64(0, "us")
 
     def example(chosen: Bools) -> str:
         column, row = np.argwhere([chosen[own] for own in codes])[0]
         cell = table.text(columns[column]).iloc[row]
+        if table.confidential:  # The date is what is in doubt, and the time would tell the call.
+            cell = re.sub(r"\d+[:h]\d\d.*|(?<=^\d{8})\d+$", "…", cell)
         return f'"{cell}" in "{columns[column]}", row {table.rows[row]}'
 
     order = date_order or _settle_order(table.label, stamps, example)
@@ -70,7 +77,7 @@ def read_times(
         _check_offsets(table.label, stamps.offset[~np.isnat(moments)])
     clocks, filled = (
         np.where(stamps.undated, stamps.clock, NO_SPAN),
-        ~cells.isin(MISSING).to_numpy(bool),
+        ~cells.isin(NO_MOMENT).to_numpy(bool),
     )
     local, absolute = (np.empty((len(columns), len(table)), NO_TIME.dtype) for _ in range(2))
     for start in range(0, len(table), _ROWS_AT_A_TIME):

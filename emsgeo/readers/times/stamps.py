@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emsgeo.core.arrays import Bools, Floats
+from emsgeo.readers.numbers import MISSING
 from emsgeo.readers.table_settings import DateOrder
 
 NO_TIME = np.datetime64("NaT", "us")
@@ -22,9 +23,17 @@ _MONTHS = (
 )
 _RESPELLINGS = (
     (r"\s+", " "),
+    (r" ?\([^()\d]*\)$", ""),  # JavaScript: GMT-0500 (Central Daylight Time)
     (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ", ""),
     (r"(\d)(?:st|nd|rd|th)\b", r"\1"),
     (r" (?:de|of|at|um) |[年月] ?|日 ?", " "),
+    (r"[時时](\d)分", r"時0\1分"),
+    (r"分(\d)秒", r"分0\1秒"),
+    (r"[時时](\d\d)分(\d\d)秒", r":\1:\2"),
+    (r"[時时](\d\d)分", r":\1"),
+    # NFIRS: MMDDYYYYHHMM and MMDDYYYY, from which a spreadsheet drops a leading zero.
+    (r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)([0-2]\d)([0-5]\d)$", r"\1/\2/\3 \4:\5"),
+    (r"^([0-3]?\d)([0-3]\d)((?:19|20)\d\d)$", r"\1/\2/\3"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(z|$)", r"\1-\2-\3 \4:\5\6"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)( |$)", r"\1-\2-\3\4"),
@@ -40,6 +49,9 @@ _CLOCK = (
     r" ?(?:(?P<utc>z|utc|gmt)|[a-z]{1,3}[sde]t|uhr)?"
     r" ?(?:(?P<side>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )
+# A step that did not happen. The numbers are NEMSIS's codes for the three phrases.
+NOT_RECORDED = ("not applicable", "not recorded", "not reporting", "7701001", "7701003", "7701005")
+NO_MOMENT = (*MISSING, *NOT_RECORDED, ".")
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _UNIX_EPOCH = np.datetime64("1970-01-01", "us")
 # Outside these years a date is a placeholder, such as 1900-01-01 or 9999-12-31.

@@ -23,6 +23,7 @@ from emsgeo.domain.service import farthest_reach
 from emsgeo.logs.call_log import read_call_log
 from emsgeo.network import Network, Snapped, load_network
 from emsgeo.places.from_settings import load_sites
+from emsgeo.places.masking import masked, unnamed
 from emsgeo.places.matrix.settings import MatrixSettings
 from emsgeo.places.on_roads import snap_places
 from emsgeo.places.places import Demand, Places, Sites
@@ -107,7 +108,22 @@ class Pipeline:
     def zones(self) -> Demand:
         rate = self.study.demand.calls_per_hour or self._zones_as_read.calls_per_hour
         rate = rate and rate * self.study.study.demand_factor
-        return replace(self._weighted_zones, calls_per_hour=rate)
+        zones = self._weighted_zones  # A script keeps the ids of the calls that it read itself.
+        zones = zones if "zones" in self.given else self.run("inputs", unnamed, zones)
+        return replace(zones, calls_per_hour=rate)
+
+    @property
+    def shown_zones(self) -> Demand:
+        """As they may be written."""
+        return self.run("inputs", masked, self._weighted_zones)
+
+    def with_these_zones(self, deployment: Deployment) -> Deployment:
+        """Results up to 0.3.0 know a log's calls by their numbers."""
+        if not (deployment.centres and self.zones.confidential):
+            return deployment
+        now = dict(zip(self._zones_as_read.ids, self.zones.ids, strict=True))
+        centres = [{now.get(z, z): site for z, site in row.items()} for row in deployment.centres]
+        return replace(deployment, centres=centres)
 
     @cached_property
     def sites(self) -> Sites:
@@ -149,7 +165,15 @@ class Pipeline:
         settings = self.study.simulation
         rules = self._at_these_sites(settings.availability, "simulation.availability")
         settings = settings.changed(roster=None) if settings.roster else settings
+        if settings.call_table and self.withholds_calls:
+            settings = settings.changed(call_table=False)
         return settings if rules == settings.availability else settings.changed(availability=rules)
+
+    @property
+    def withholds_calls(self) -> bool:
+        """Whether a table of simulated calls would show the times or the drives of real ones."""
+        replayed = self.study.simulation.replay and self.study.demand.confidential is not False
+        return bool(replayed or self.zones.confidential)
 
     @property
     def has_calls(self) -> bool:
@@ -227,8 +251,11 @@ class Pipeline:
                 if roams and between:
                     waypoints = matrix_waypoints(times, between, to_hospitals)
             moved_from = self.further.moved_from if self.further else {}
-            problem = replace(problem, roster=self.roster, moved_from=moved_from)
-            return operated(problem, transport, waypoints, self.zones, study)
+            of_calls = self.zones.confidential and "zones" not in self.given
+            problem = replace(
+                problem, roster=self.roster, moved_from=moved_from, _of_calls=of_calls
+            )
+            return operated(problem, transport, waypoints, self._weighted_zones, study)
 
     def station_times(self, deployments: Sequence[Deployment | None]) -> TravelTimes:
         """Every route from these stations and posts, and none from the other sites."""

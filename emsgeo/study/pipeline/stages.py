@@ -7,10 +7,10 @@ import numpy as np
 
 from emsgeo.calibration.learnt import LearntService
 from emsgeo.calibration.stored import Calibration
-from emsgeo.core.errors import listed
+from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import muted, warn
 from emsgeo.domain.roster import Roster
-from emsgeo.logs.call_log import CallLog, minute_of_week
+from emsgeo.logs.call_log import CallLog, has_times_of_day, minute_of_week
 from emsgeo.logs.zones import zones_of_calls
 from emsgeo.network import Network, Snapped
 from emsgeo.places.from_settings import load_demand
@@ -136,6 +136,11 @@ class RowStore(dict[tuple, TravelTimes]):
 
 
 def replay_of(log: CallLog, zones: Demand, class_names: tuple[str, ...]) -> Replay:
+    if not has_times_of_day(log):
+        raise InputError(
+            f"{log.label} has dates but no times of day, so its calls cannot be replayed. Remove "
+            "replay under [simulation], and calibrate from the log instead."
+        )
     position = {name: index for index, name in enumerate(class_names)}
     named = log.call_class if position else None
     # The breaks in a log are no part of its time.

@@ -1,7 +1,6 @@
 """Call logs, which have a row for every vehicle sent and so several rows to a call."""
 
-import re
-from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,63 +8,47 @@ import pandas as pd
 from emsgeo.core.arrays import Bools, Floats, Ints
 from emsgeo.core.errors import listed
 from emsgeo.core.notices import warn
+from emsgeo.core.privacy import common_values
+from emsgeo.core.week import MINUTES_PER_DAY
 from emsgeo.readers.numbers import MISSING, plain_digits
-from emsgeo.readers.table import Table, folded
-from emsgeo.readers.times.time_columns import TimeColumn, is_numbering
+from emsgeo.readers.table import Table
+from emsgeo.readers.times.stamps import NOT_RECORDED
 
-_CALL_NUMBER = re.compile(
-    r"(?:master|cad|ems)?(call|incident|event|cad|einsatz)(?:number|nummer|num|nbr|no|nr|id|key)"
-)
 _PLACEHOLDER = r"0+(?:\.0+)?|-\d|9{5,}|unk(?:nown)?|\?+|x+|#\D*"
 _ROUNDED_BY_EXCEL = r"\d(?:[.,]\d{1,7})?e\+\d+"
-_CODE = r"[\w#/-]*\d[\w#/-]*"
-_COORDINATE = re.compile(r"^[xy]$|coord|east|north|^lat|^lon")
 _SAME_PLACE_DEGREES = 0.002
 # Some services number their calls afresh each day.
 _SAME_CALL_MINUTES = 12 * 60
 _SAME_PLACE_MINUTES = 60
+_SAME_MOMENT_MINUTES = 2
 _MOST_CALLS_TO_A_NUMBER = 5
+_FEW_ROWS = 0.02
 
 
-def find_call_column(table: Table, times: dict[str, TimeColumn] | None = None) -> str | None:
-    """The column that evidently numbers the calls: by its name, or with `times` by its values."""
-    found = [
-        (match[1] != "call", name)
-        for name in table.names
-        if (match := _CALL_NUMBER.fullmatch(folded(name.replace("#", " no"))))
-    ]
-    named = min(found, key=lambda pair: pair[0])[1] if found else None
-    if times is None or (named and not table.text(named).is_unique):
-        return named
-    return _column_shared_with_a_time(table, times) or named
+@dataclass(frozen=True, eq=False)
+class Whereabouts:
+    """When and where each row's call was. NaN marks what a row does not tell."""
 
+    minutes: Floats | None
+    lonlat: Floats
+    of_the_call: bool = False  # the time is the call's own, and not when a vehicle was sent
 
-def _column_shared_with_a_time(table: Table, times: dict[str, TimeColumn]) -> str | None:
-    """Codes that repeat just where the time of the call does."""
-    moments = [
-        pd.factorize(table.text(name).replace("", None))[0]
-        for name, column in times.items()
-        if column.kind == "stamp" or (column.kind == "clock" and column.goes_round_the_clock)
-    ]
-    ranked: list[tuple[bool, float, int, str]] = []
-    for name, column in times.items():
-        if column.kind not in ("number", "other") or _COORDINATE.search(folded(name)):
-            continue
-        text = call_numbers(table, name)
-        if text.head(200).str.fullmatch(_CODE).mean() < 0.5:
-            continue
-        codes = pd.factorize(text.replace("", None))[0]
-        for moment in moments:
-            rows = (codes >= 0) & (moment >= 0)
-            repeats, time_repeats, both = (
-                rows.sum() - len(pd.unique(values[rows]))
-                for values in (codes, moment, codes * len(table) + moment)
-            )
-            # One shared row could be chance, unless the name says that it is a number.
-            enough = max(1 if is_numbering(name) else 3, 0.9 * repeats, time_repeats / 2)
-            if both >= enough:
-                ranked.append((not is_numbering(name), -both / repeats, len(ranked), name))
-    return min(ranked)[-1] if ranked else None
+    @property
+    def has_dates_alone(self) -> bool:
+        return self.minutes is not None and not (self.minutes % MINUTES_PER_DAY > 0).any()
+
+    def disagreeing(self, groups: Ints, *, strictly: bool) -> Bools:
+        """The rows that were at another time or place than the first row of their call."""
+        codes = pd.factorize(groups)[0]
+        # The codes count up as they first appear.
+        first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))[codes]
+        gap = np.zeros(len(codes)) if self.minutes is None else self.minutes - self.minutes[first]
+        apart = abs(gap) > _SAME_PLACE_MINUTES
+        if strictly:
+            degrees = np.fmax(*abs(self.lonlat - self.lonlat[first]).T)
+            apart |= degrees > _SAME_PLACE_DEGREES
+            apart |= self.of_the_call & np.isnan(degrees) & (abs(gap) > _SAME_MOMENT_MINUTES)
+        return apart
 
 
 def call_numbers(table: Table, column: str) -> pd.Series:
@@ -73,16 +56,25 @@ def call_numbers(table: Table, column: str) -> pd.Series:
     text = table.text(column)
     lower = text.str.lower()
     return text.mask(
-        lower.isin(MISSING) | lower.str.fullmatch(f"{_PLACEHOLDER}|{_ROUNDED_BY_EXCEL}"), ""
+        lower.isin([*MISSING, *NOT_RECORDED[:3]])
+        | lower.str.fullmatch(f"{_PLACEHOLDER}|{_ROUNDED_BY_EXCEL}"),
+        "",
     )
 
 
-def number_calls(table: Table, column: str, lonlat: Floats, minutes: Floats | None) -> Ints:
+def has_call_numbers(table: Table, column: str) -> bool:
+    """Whether it is more than blanks and placeholders."""
+    sample = table.sample()
+    rounded = sample.text(column).str.lower().str.fullmatch(_ROUNDED_BY_EXCEL)
+    return bool(((call_numbers(sample, column) != "") | rounded).mean() > 0.2)
+
+
+def number_calls(table: Table, column: str, where: Whereabouts) -> Ints:
     """For each row, a number that only the rows of its call share.
 
-    `minutes` is when each row's call came. A row with no usable call number joins only the rows
-    of the same moment and place.
+    A row with no usable call number joins only the rows of the same moment and place.
     """
+    lonlat, minutes = where.lonlat, where.minutes
     text = call_numbers(table, column)
     blank = (text == "").to_numpy(bool, copy=True)
     if rounded := table.text(column)[blank].str.fullmatch(f"(?i){_ROUNDED_BY_EXCEL}").sum():
@@ -93,14 +85,19 @@ def number_calls(table: Table, column: str, lonlat: Floats, minutes: Floats | No
         )
     codes = pd.factorize(plain_digits(text))[0]
     call, shared = _split_by_time(codes, blank, lonlat, minutes)
+    if 2 * shared.sum() > (~blank).sum():
+        return codes  # These are no placeholders but the wrong column, as `misfit` will find.
     if shared.any():
-        names = listed((f'"{name}"' for name in text[shared].unique()), most=3)
+        names = listed((f'"{name}"' for name in common_values(text[shared])), most=3)
         warn(
             "call_number_placeholder",
-            f'{table.label}: {names} in "{column}" stands for calls at many times and places, so '
-            f"its {shared.sum():,} rows are taken to have no call number.",
+            f'{table.label}: {names or "a number"} in "{column}" stands for calls at many times '
+            f"and places, so its {shared.sum():,} rows are taken to have no call number.",
         )
     blank |= shared
+    _part_chance_repeats(table, column, call, where)
+    # Where the numbered rows are a call each, so are the others.
+    one_row_each = 0 < (~blank).sum() == len(pd.unique(call[~blank])) if blank.any() else False
     if blank.any():
         if blank.mean() > 0.05 and not (rounded or shared.any()):
             warn(
@@ -109,10 +106,26 @@ def number_calls(table: Table, column: str, lonlat: Floats, minutes: Floats | No
                 "a call, unless it shares its time and place with another.",
             )
         own = np.arange(len(table)) + 0.5
-        moment = own if minutes is None else np.where(np.isnan(minutes), -own, minutes)
+        moment = own
+        if minutes is not None and not (one_row_each or where.has_dates_alone):
+            moment = np.where(np.isnan(minutes), -own, minutes)
         keys = pd.DataFrame(np.column_stack([moment, lonlat])[blank])
         call[blank] = len(table) + keys.groupby([0, 1, 2], dropna=False).ngroup().to_numpy()
     return call
+
+
+def _part_chance_repeats(table: Table, column: str, call: Ints, where: Whereabouts) -> None:
+    """Where a number is seldom repeated, and then for another time or place, it was a slip."""
+    further = len(call) - call.max() - 1
+    if 0 < further <= _FEW_ROWS * len(call):
+        apart = where.disagreeing(call, strictly=True)
+        if 2 * apart.sum() > further:
+            call[apart] = call.max() + 1 + np.arange(apart.sum())
+            warn(
+                "call_number_reused",
+                f'{table.label}: "{column}" repeats the number of a call at another time or place '
+                f"in {table.name_rows(apart)}. Each counts as a call.",
+            )
 
 
 def _split_by_time(
@@ -140,8 +153,10 @@ def _split_by_time(
 
 def _moved(groups: Ints, lonlat: Floats) -> pd.Series:
     """For each call with several rows, whether they lie at different places."""
-    calls = pd.DataFrame(lonlat).groupby(groups)
-    return ((calls.max() - calls.min()).max(axis=1) > _SAME_PLACE_DEGREES)[calls.size() > 1]
+    several = np.bincount(groups)[groups] > 1
+    calls = pd.DataFrame(lonlat[several]).groupby(groups[several], sort=False)
+    spans = calls.max() - calls.min()
+    return (spans[0] > _SAME_PLACE_DEGREES) | (spans[1] > _SAME_PLACE_DEGREES)
 
 
 def is_one_place(groups: Ints, lonlat: Floats) -> bool:
@@ -150,11 +165,11 @@ def is_one_place(groups: Ints, lonlat: Floats) -> bool:
     return not len(moved) or bool(moved.mean() < 0.5)
 
 
-def warn_of_uncounted_repeats(label: str, keys: Iterable[np.ndarray], section: str) -> bool:
+def warn_of_uncounted_repeats(label: str, where: Whereabouts, section: str) -> bool:
     """For a log with no call numbers: say so if rows share their times and places."""
-    rows = pd.DataFrame(dict(enumerate(keys))).dropna(subset=[0])
-    if not (rows[0] % (24 * 60)).any():
+    if where.minutes is None or where.has_dates_alone:
         return False  # Dates alone are shared by all the calls of a day.
+    rows = pd.DataFrame(np.column_stack([where.minutes, where.lonlat])).dropna(subset=[0])
     repeats = int(rows.duplicated().sum())
     # Times that are rounded to the minute coincide now and then.
     chance = len(rows) / max(np.ptp(rows[0]), 1) if len(rows) and not (rows[0] % 1).any() else 0
@@ -190,6 +205,6 @@ def one_row_per_call(table: Table, column: str | None, groups: Ints, lonlat: Flo
         warn(
             "calls_without_position",
             f"{table.label}: {calls - len(first):,} of {calls:,} calls have no position, or lie "
-            f"at 0,0, and are left out: {table.name_rows(lost, column)}.",
+            f"at 0,0, and are left out: {table.name_rows(lost)}.",
         )
     return first
