@@ -38,7 +38,7 @@ def calibration_of(log: CallLog, region: Region) -> Calibration:
             by_zone = {z: float(f"{rate:.6g}") for z, rate in zip(zones.ids, hourly, strict=True)}
         found = _overall(responses, region, dropped, by_zone)
         evidence = Evidence(responses, found, region, zone)
-        found = found.model_copy(update={"service": seen_directly(evidence, found)})
+        found = found.model_copy(update={"service": seen_directly(evidence, found, zones)})
     # Who was busy when cannot be told from dates alone.
     routes = region.routes(found) if has_times_of_day(log) else None
     tried = reconciled(evidence, found, region, routes) if routes else None

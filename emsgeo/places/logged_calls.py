@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,12 +63,13 @@ class CallKeys:
         if time is None:
             return cls(named_call_column(head))
         # The places are checked once they are known.
-        where = Whereabouts(_minutes(head, time), np.full((len(head), 2), np.nan))
+        where = Whereabouts(_times(head, time)[0], np.full((len(head), 2), np.nan))
         return cls(choose_call_column(head, times, where, "demand"), time)
 
     def first_rows(self, table: Table, lonlat: Floats, settings: DemandSettings) -> Ints | None:
         """Each call's first row that has a place; None if the number is not a call's after all."""
-        where = Whereabouts(_minutes(table, self.time) if self.time else None, lonlat)
+        minutes, days = _times(table, self.time) if self.time else (None, {})
+        where = Whereabouts(minutes, lonlat)
         groups: Ints = np.arange(len(table))
         if self.number:
             groups = number_calls(table, self.number, where)
@@ -78,7 +79,7 @@ class CallKeys:
             warn_of_uncounted_repeats(table.label, where, "demand")
         if settings.call_id or not self.number or is_one_place(groups, lonlat):
             first = one_row_per_call(table, self.number, groups, lonlat)
-            note_log(table.label, LogAccount(rows=len(table), calls=len(first)))
+            note_log(table.label, LogAccount(rows=len(table), calls=len(first), **days))
             return first
         warn(
             "call_number_at_many_places",
@@ -88,7 +89,8 @@ class CallKeys:
         return None
 
 
-def _minutes(table: Table, column: str) -> Floats | None:
+def _times(table: Table, column: str) -> tuple[Floats | None, dict[str, Any]]:
+    """Each row's minutes, and the first and last day if the dates leave no doubt."""
     # Only nearness in time matters here, which either order of day and month will show.
     for order in (None, "day-first"):
         try:
@@ -96,8 +98,11 @@ def _minutes(table: Table, column: str) -> Floats | None:
                 moments = read_times(table, [column], date_order=order).local[column]
         except InputError:
             continue
-        return (moments - np.datetime64("2001-01-01")) / np.timedelta64(1, "m")
-    return None
+        days = moments[~np.isnat(moments)].astype("datetime64[D]")
+        sure = order is None and len(days)
+        period = {"first_day": str(days.min()), "last_day": str(days.max())} if sure else {}
+        return (moments - np.datetime64("2001-01-01")) / np.timedelta64(1, "m"), period
+    return None, {}
 
 
 def read_log_rows(

@@ -157,6 +157,28 @@ def _finest_width(xy: Floats, counts: Floats) -> float:
     return width
 
 
+def pooled_zones(zones: Demand, calls: np.ndarray) -> Ints:
+    """A group for each of the user's zones, in which a log's calls may be counted.
+
+    A zone with enough calls stands alone. The others are tried in ever wider hexagons, so that no
+    count shows which small zone a lone call came from.
+    """
+    group = np.where(calls >= FEWEST_IN_GROUP, np.arange(len(zones)), -1)
+    if zones.lonlat is not None:
+        xy, width = LocalPlane.around(zones.lonlat).metres(zones.lonlat), LEAST_METRES
+        # Fewer than twice the least could not be parted again.
+        while calls[left := np.flatnonzero(group < 0)].sum() >= 2 * FEWEST_IN_GROUP:
+            own = pd.factorize(hexagon_keys(xy[left], width))[0]
+            full = is_large_enough(own, calls[left])[own]
+            group[left[full]] = max(group.max() + 1, len(zones)) + own[full]
+            width *= 2
+        pools = np.flatnonzero(group >= len(zones))
+        if pools.size and 0 < calls[left].sum() < FEWEST_IN_GROUP:
+            # Too few to stand alone, they are hidden among those of the last pool.
+            group[left] = group.max()
+    return pd.factorize(group)[0]
+
+
 def published(rows: pd.DataFrame, zones: Demand) -> pd.DataFrame:
     """Figures of groups of these zones, as they may be written."""
     if not zones.confidential:

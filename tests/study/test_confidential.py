@@ -156,6 +156,19 @@ def test_a_replay_writes_its_calls_only_if_asked_twice(road_study):
     assert "simulated_calls.csv" in shown["files"]
 
 
+def test_a_calibration_does_not_show_which_zone_a_lone_call_came_from():
+    x, y = np.mgrid[:30, :20].reshape(2, -1) * 0.0027
+    zones = pd.DataFrame({"lon": 10 + x, "lat": y, "people": 1})
+    zones, log, found = api.read_demand(zones, weight="people"), invented_log(), []
+    for lon in (10.0702, 10.0729):  # neighbouring zones, far from all the other calls
+        log.loc[0, ["lon", "lat"]] = lon, 0.027
+        with collect_warnings():
+            found.append(api.calibrate(api.read_call_log(log), None, zones))
+    assert found[0].zone_calls_per_hour == found[1].zone_calls_per_hour
+    rates = found[0].zone_weights(zones.ids)
+    assert rates[x < 0.054].mean() > 2 * rates[x > 0.06].mean()
+
+
 def test_a_rare_priority_is_counted_with_the_commonest():
     log = invented_log().assign(priority=["rare", *["low"] * 99, *["high"] * 50])
     with collect_warnings():

@@ -50,7 +50,7 @@ MEANS = (
 DATA_DEPENDENT = (
     "*.decimal network.use_speed_limits network.speed_unit network.vehicle_* network.join_metres "
     "network.min_island_km travel.skip_unknown_ids travel.matrix_rows calibration.date_order "
-    "calibration.late_arrivals demand.grid_weight"
+    "calibration.late_arrivals demand.grid_weight calibration.status*"
 )
 # The town has nothing that these could name, or they only guard, so a refusal is all that they
 # can show here. For any other key a refusal is no effect.
@@ -58,7 +58,8 @@ REFUSED = (
     "*.layer *.x *.y *.crs *.encoding *.max_snap_metres network.place network.bbox *.boundary "
     "network.radius_km network.*_url network.direction_* network.node_columns demand.spread "
     "demand.join* demand.drop_unjoined demand.raster_values demand.band travel.site_column "
-    "travel.zone_column calibration.*_duration calibration.zone calibration.timezone classes.share"
+    "travel.zone_column calibration.*_duration calibration.zone calibration.timezone classes.share "
+    "calibration.join_*"
 )
 # What a key needs beside it.
 TRANSPORT = {"simulation.hospitals": "hospitals.csv", "simulation.transport_share": 0.5}
@@ -103,6 +104,7 @@ VALUES = {
     "demand.source": ["other_zones.csv"],
     "sites.source": ["other_sites.csv"],
     "calibration.source": ["steps.csv"],
+    "calibration.join": ["steps.csv"],
     **{f"calibration.{key}": ["", "Unit", "Dispatched"] for key in LOG_COLUMNS.split()},
     "calibration.origin": ["Priority"],
     "calibration.district": ["Unit"],

@@ -25,6 +25,7 @@ from emsgeo.core.privacy import common_values
 from emsgeo.core.week import hours_of_week
 from emsgeo.logs.duty import Duty, duty_of
 from emsgeo.logs.responses import Responses, local_minutes
+from emsgeo.places.places import Demand
 from emsgeo.travel.delays import Delay
 
 UNCLASSED = "unclassed"
@@ -90,15 +91,15 @@ class Evidence:
         return sorted(self.names, key=lambda name: name != self.main)
 
 
-def seen_directly(evidence: Evidence, found: Calibration) -> LearntService:
+def seen_directly(evidence: Evidence, found: Calibration, zones: Demand | None) -> LearntService:
     """Classes, maps, delays and jobs."""
     calls, by_zone = evidence.calls, found.zone_calls_per_hour or {}
     zone, zone_rates = calls["zone"].to_numpy(), np.array(list(by_zone.values()))
     mix = dark = None
-    if by_zone:
+    if by_zone and zones:
         kind = pd.Index(evidence.names).get_indexer(calls["call_class"])
-        mix = rates.shares_by_zone(zone, kind, zone_rates)
-        dark = rates.shares_by_zone(zone, calls["night"].to_numpy(int), zone_rates)
+        mix = rates.shares_by_zone(zones, zone, kind, zone_rates)
+        dark = rates.shares_by_zone(zones, zone, calls["night"].to_numpy(int), zone_rates)
 
     def named(values: Floats) -> dict[str, float]:
         return {name: float(f"{value:.5g}") for name, value in zip(by_zone, values, strict=True)}

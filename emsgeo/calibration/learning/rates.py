@@ -10,6 +10,7 @@ from emsgeo.core.notices import warn
 from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.core.week import HOURS_PER_WEEK
 from emsgeo.logs.call_log import CallLog, RowCounts, has_times_of_day, minute_of_week
+from emsgeo.places.masking import pooled_zones
 from emsgeo.places.places import Demand
 
 _MOST_CLASSES = 20
@@ -46,21 +47,23 @@ def zone_rates(log: CallLog, demand: Demand, zone: Ints, dropped: RowCounts) -> 
     counts = np.bincount(zone[zone >= 0], minlength=len(demand))
     # Calls also come from where nobody lives, so a little is expected of every zone.
     expected = counts.sum() * (0.9 * demand.weight / demand.weight.sum() + 0.1 / len(demand))
-    rates = expected * steadied(counts, expected)
+    pool = pooled_zones(demand, counts)
+    rates = expected * steadied(np.bincount(pool, counts), np.bincount(pool, expected))[pool]
     return rates * len(log) / log.hours / rates.sum()
 
 
-def shares_by_zone(zone: Ints, group: Ints, rates: Floats) -> Floats | None:
+def shares_by_zone(zones: Demand, zone: Ints, group: Ints, rates: Floats) -> Floats | None:
     """Groups × zones: each group's share of a zone's calls. None where they hardly differ."""
     known = (zone >= 0) & (group >= 0)
-    counts = np.zeros((group.max() + 1, len(rates)))
-    np.add.at(counts, (group[known], zone[known]), 1)
+    pool = pooled_zones(zones, np.bincount(zone[zone >= 0], minlength=len(zones)))
+    counts = np.zeros((group.max() + 1, pool.max() + 1))
+    np.add.at(counts, (group[known], pool[zone[known]]), 1)
     if len(counts) < 2 or not counts.any(axis=1).all():
         return None
     usual = counts.sum(axis=1, keepdims=True) / counts.sum()
     expected = usual * counts.sum(axis=0)
     shares = usual * np.array([steadied(*pair) for pair in zip(counts, expected, strict=True)])
-    shares /= shares.sum(axis=0)
+    shares = (shares / shares.sum(axis=0))[:, pool]
     moved = np.abs(shares - usual) @ rates / rates.sum() / usual[:, 0] / 2
     return shares if moved.max() > _WORTH_KEEPING else None
 
