@@ -120,7 +120,7 @@ class _Reading:
     """The rows of one export, on their way to becoming calls."""
 
     def __init__(self, opened: OpenedLog) -> None:
-        table, settings = replace(opened.table, confidential=True), opened.settings
+        table, settings = opened.table, opened.settings
         self.settings, self.head, self.rows_read = settings, opened.head, opened.rows_read
         self.dropped: RowCounts = {}
         self.lonlat, position_keys = positions(table, opened.position, settings)

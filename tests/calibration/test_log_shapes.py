@@ -192,6 +192,13 @@ def test_a_log_of_statuses_with_the_dirt_of_real_ones():
     assert read.jobs["on_scene"].notna().all() and set(read.call_class) == {"red", "amber"}
 
 
+def test_a_status_that_cannot_be_read_is_named_by_its_row():
+    log = statuses(STATUSES)
+    log.loc[4, "Status"] = "patient is Ada"
+    warnings = audited(log)[2]
+    assert "no known status" in warnings and "Ada" not in warnings
+
+
 def test_statuses_keep_the_utc_of_their_column():
     log = statuses(STATUSES).rename(columns={"Timestamp": "Timestamp UTC"})
     read, _ = told(emsgeo.read_call_log, log, emsgeo.CalibrationSettings(timezone="Etc/GMT+7"))

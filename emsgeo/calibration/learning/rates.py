@@ -48,7 +48,10 @@ def zone_rates(log: CallLog, demand: Demand, zone: Ints, dropped: RowCounts) -> 
     # Calls also come from where nobody lives, so a little is expected of every zone.
     expected = counts.sum() * (0.9 * demand.weight / demand.weight.sum() + 0.1 / len(demand))
     pool = pooled_zones(demand, counts)
-    rates = expected * steadied(np.bincount(pool, counts), np.bincount(pool, expected))[pool]
+    rates = (
+        expected
+        * steadied(np.bincount(pool, counts), np.bincount(pool, expected).astype(float))[pool]
+    )
     return rates * len(log) / log.hours / rates.sum()
 
 

@@ -58,6 +58,7 @@ class OpenedLog:
 def open_log(source: Sources, settings: CalibrationSettings) -> OpenedLog:
     """The columns are chosen on the first rows. The others are never held whole."""
     with open_files(source, settings.layer, settings) as (head, rest):
+        head = replace(head, confidential=True)
         if is_nfirs(head.names) and not settings.date_order:
             settings = settings.changed(date_order="month-first")
         number, rows_read = None, 0
@@ -84,7 +85,7 @@ def _joined(table: Table, settings: CalibrationSettings) -> tuple[Table, str, in
     """One table, its column of call numbers, and the rows of the longer of the two."""
     assert settings.join is not None  # nosec B101
     with open_files(settings.join, settings.join_layer, settings) as blocks:
-        tables = [table, whole(*blocks)]
+        tables = [table, replace(whole(*blocks), confidential=True)]
     numbers, used = number_columns(tables[0], tables[1], settings), dict[str, str]()
     side = int(len(tables[1]) >= len(table))
     longer, times = tables[side], judge_times(tables[side])

@@ -12,8 +12,8 @@ from emsgeo.readers.table import Table
 
 
 def comparable(text: pd.Series) -> pd.Series:
-    """Text without the differences of case, padding and Unicode form."""
-    return text.str.normalize("NFKC").str.strip().str.casefold()
+    """Text without the differences of case, padding, Unicode form and a final dot."""
+    return text.str.normalize("NFKC").str.strip().str.casefold().str.removesuffix(".")
 
 
 def rows_with(table: Table, wanted: ValueLists | None, key: str) -> Bools:

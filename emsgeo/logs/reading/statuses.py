@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from emsgeo.core.errors import InputError
+from emsgeo.core.notices import warn
 from emsgeo.core.privacy import common_values
 from emsgeo.logs.reading.moments import EventColumn, as_named
 from emsgeo.logs.reading.name_columns import find_name_columns, names_in, position_columns
@@ -75,7 +76,14 @@ def a_column_for_each_status(
             "step": status.map(step_of),
             "moment": read_moments(table, [when], times, settings).local[when.column],
         }
-    ).dropna(subset=["status", "moment"])
+    )
+    if (lost := rows["number"].notna() & rows[["status", "moment"]].isna().any(axis=1)).any():
+        warn(
+            "log_statuses_left_out",
+            f'{table.label}: "{column}" is no known status, or "{when}" is no time, in '
+            f"{table.name_rows(lost)}, which are left out.",
+        )
+    rows = rows.dropna(subset=["status", "moment"])
     rows = _as_jobs(_past_midnight(rows) if when.date else rows)
     if not len(rows):
         cause = f'"{column}" and "{when}" give no status with a time. Set status and status_time.'

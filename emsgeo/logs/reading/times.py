@@ -49,7 +49,7 @@ def read_moments(
     names = [name for one in moments for name in one.columns]
     unpacked = {name: with_colons(table.frame[name]) for name in names if kinds[name].packed}
     return read_times(
-        replace(table, frame=table.only(names).frame.assign(**unpacked), confidential=True),
+        replace(table, frame=table.only(names).frame.assign(**unpacked)),
         names,
         date_order=settings.date_order,
         timezone=settings.timezone,
