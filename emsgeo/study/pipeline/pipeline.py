@@ -118,7 +118,7 @@ class Pipeline:
         return self.run("inputs", masked, self._weighted_zones)
 
     def with_these_zones(self, deployment: Deployment) -> Deployment:
-        """Results up to 0.3.0 know a log's calls by their numbers."""
+        """A plan may know a log's calls by their numbers, as those up to 0.3.0 do."""
         if not (deployment.centres and self.zones.confidential):
             return deployment
         now = dict(zip(self._zones_as_read.ids, self.zones.ids, strict=True))
