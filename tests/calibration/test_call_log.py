@@ -74,7 +74,7 @@ def test_the_clock_can_start_at_dispatch_and_priorities_can_be_grouped(read):
 
 
 def test_spellings_of_one_priority_are_one_class(read):
-    spellings = ["crítico", "CRÍTICO", "cri\u0301tico.", "ｃｒíｔｉｃｏ", "leve"]
+    spellings = ["crítico", "CRÍTICO.", "cri\u0301tico", "ｃｒíｔｉｃｏ", "leve"]
     rows = [f"2024-03-18 1{hour}:00,{name}" for hour, name in enumerate(spellings)]
     assert read(rows, "Received,Priority").call_class.tolist() == [*["crítico"] * 4, "leve"]
     assert len(read(rows, "Received,Priority", keep={"Priority": "Crítico"})) == 4

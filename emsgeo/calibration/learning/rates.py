@@ -100,7 +100,7 @@ def class_shares(log: CallLog) -> dict[str, float]:
 def hourly_profile(log: CallLog) -> Floats | None:
     """Multiples of the mean rate for the week's hours."""
     if not has_times_of_day(log):
-        warn("no_hourly_profile", f"{log.label} has dates alone, so it gives no hourly profile.")
+        warn("dates_alone", f"{log.label} has dates alone, so it gives no hourly profile.")
         return None
     watched = np.zeros(HOURS_PER_WEEK)
     for first, last in log.periods:
