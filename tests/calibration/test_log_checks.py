@@ -101,6 +101,13 @@ def test_unrelated_columns_never_change_the_figures_without_a_stop(log, added, s
         assert figures == plain_figures(log)
 
 
+def test_serial_numbers_that_rise_with_a_sorted_log_do_not_date_it():
+    rng, size = np.random.default_rng(1), len(LOGS[4])
+    more = {"Call Date": unrelated("packed clocks", size, rng), "Date": 41_001 + np.arange(size)}
+    with pytest.raises(InputError, match='"Created" tell of different times'):
+        emsgeo.read_call_log(LOGS[4].assign(**more).astype(str))
+
+
 def test_columns_with_no_roles_name_do_not_even_stop_it():
     rng = np.random.default_rng(1)
     names = ["WeekNo", "Year", "Agency ID", "Reopened", "Response Time (Hours)", "Box", "Alarm"]

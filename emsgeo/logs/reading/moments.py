@@ -103,7 +103,7 @@ def disorder(earlier: str, later: str, minutes: Floats, *, strictly: bool) -> st
 
 
 def are_related(one: TimeColumn, other: TimeColumn) -> bool:
-    """Whether two columns could tell of the same calls: close together, or rising together."""
+    """Whether two columns could tell of the same calls: close, or rising at one pace."""
     if "date" in (one.kind, other.kind):
         gaps = one.days_after(other)
         close = gaps[np.isfinite(gaps)] == 0
@@ -115,6 +115,8 @@ def are_related(one: TimeColumn, other: TimeColumn) -> bool:
     for own, others in zip(one.days, other.days, strict=True):
         both = np.isfinite(own + others)
         varied = both.sum() >= 10 and np.ptp(own[both]) and np.ptp(others[both])
-        if varied and np.corrcoef(own[both], others[both])[0, 1] > 0.8:
+        # Serial numbers that pass for dates rise with a sorted log too, but by a day a row.
+        paced = varied and 0.5 < own[both].std() / others[both].std() < 2
+        if paced and np.corrcoef(own[both], others[both])[0, 1] > 0.8:
             return True
     return False
