@@ -12,16 +12,18 @@ from emsgeo.core.errors import InputError, listed
 from emsgeo.core.notices import collect_warnings, tell, warn
 from emsgeo.core.privacy import unquoted
 from emsgeo.core.week import MINUTES_PER_DAY, MINUTES_PER_WEEK
-from emsgeo.logs.reading.columns import EVENTS, TRANSPORT_EVENTS, OpenedLog, open_log, positions
+from emsgeo.logs.reading.columns import OpenedLog, open_log, positions
 from emsgeo.logs.reading.files import FILE, Sources
 from emsgeo.logs.reading.filters import comparable, rows_with
 from emsgeo.logs.reading.name_columns import NEMSIS_PRIORITIES, names_in
 from emsgeo.logs.reading.periods import number_periods, spread_over_their_days, warn_of_thin_months
-from emsgeo.logs.reading.times import A_MONDAY, MINUTE, judge_call_rate, read_event_times
+from emsgeo.logs.reading.times import judge_call_rate, read_event_times
 from emsgeo.logs.settings import CalibrationSettings
+from emsgeo.readers.calls.names import EVENTS, TRANSPORT_EVENTS
 from emsgeo.readers.calls.number_column import misfit, refusal
 from emsgeo.readers.calls.repeats import Whereabouts, number_calls, warn_of_uncounted_repeats
 from emsgeo.readers.table import Table, sorted_rows
+from emsgeo.readers.times.dates import as_minutes
 from emsgeo.readers.used_columns import LogAccount, note_columns, note_log
 
 # How many rows were left out, by what they were left out of and why.
@@ -86,7 +88,7 @@ def has_times_of_day(log: CallLog) -> bool:
 
 
 def minute_of_week(moments: np.ndarray) -> Floats:
-    return (moments - A_MONDAY) / MINUTE % MINUTES_PER_WEEK
+    return as_minutes(moments) % MINUTES_PER_WEEK
 
 
 def read_call_log(

@@ -9,7 +9,7 @@ import pandas as pd
 from emsgeo.core.arrays import Floats
 from emsgeo.core.privacy import FEWEST_IN_GROUP
 from emsgeo.logs.call_log import CallLog, has_times_of_day
-from emsgeo.logs.reading.columns import EVENTS, TRANSPORT_EVENTS
+from emsgeo.readers.calls.names import EVENTS, TRANSPORT_EVENTS
 
 # A vehicle that has been free for this long is taken to be back at its station.
 HOME_AFTER_MINUTES = 20.0
@@ -54,16 +54,12 @@ class Responses:
         minutes = self.calls[step].dropna()
         return len(minutes) >= FEWEST_IN_GROUP and bool((minutes == 0).mean() > 0.98)
 
-    @property
-    def _from_call(self) -> bool:
-        return _counts_from_call(self.log)
-
     def as_measured(self) -> pd.DataFrame:
         """The calls with only the steps that the log measures, each under its own name."""
-        calls, has, from_call = self.calls.copy(), self.log.columns.__contains__, self._from_call
-        since_dispatch = (calls["on_scene"] - calls["dispatched"].fillna(calls["en_route"])).round(
-            6
-        )
+        calls, has = self.calls.copy(), self.log.columns.__contains__
+        from_call = _counts_from_call(self.log)
+        sent = calls["dispatched"].fillna(calls["en_route"])
+        since_dispatch = (calls["on_scene"] - sent).round(6)
         most = self.log.settings.max_busy_minutes
         calls["from_dispatch"] = since_dispatch.where(since_dispatch.between(0, most))
         calls["call_to_en_route"] = np.nan
@@ -86,7 +82,11 @@ class Responses:
                 f'The log has no time of the call, so response times count from "{start}" and '
                 "leave out call handling."
             )
-        elif self._from_call and "dispatched" in columns and self._is_copied("call_handling"):
+        elif (
+            _counts_from_call(self.log)
+            and "dispatched" in columns
+            and self._is_copied("call_handling")
+        ):
             yield (
                 f'"{columns["received"]}" is the same as "{columns["dispatched"]}", so response '
                 "times leave out call handling."

@@ -29,7 +29,7 @@ from emsgeo.readers.globe import LocalPlane
 from emsgeo.readers.opening import trimmed
 from emsgeo.readers.position_columns import InArea, find_position_columns
 from emsgeo.readers.table import Table, joined
-from emsgeo.readers.times.dates import read_times
+from emsgeo.readers.times.dates import as_minutes, read_times
 from emsgeo.readers.times.time_columns import judge_times
 from emsgeo.readers.used_columns import LogAccount, note_log
 
@@ -101,7 +101,7 @@ def _times(table: Table, column: str) -> tuple[Floats | None, dict[str, Any]]:
         days = moments[~np.isnat(moments)].astype("datetime64[D]")
         sure = order is None and len(days)
         period = {"first_day": str(days.min()), "last_day": str(days.max())} if sure else {}
-        return (moments - np.datetime64("2001-01-01")) / np.timedelta64(1, "m"), period
+        return as_minutes(moments), period
     return None, {}
 
 

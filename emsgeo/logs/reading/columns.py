@@ -15,20 +15,18 @@ from emsgeo.logs.reading.joining import joined_tables, number_columns
 from emsgeo.logs.reading.moments import EventColumn, as_named
 from emsgeo.logs.reading.name_columns import ROLES, find_name_columns, position_columns
 from emsgeo.logs.reading.statuses import a_column_for_each_status, find_status_column
-from emsgeo.logs.reading.times import A_MONDAY, MINUTE, read_moments
+from emsgeo.logs.reading.times import read_moments
 from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.readers.calls.assembled import PLUS, dates_and_clocks, with_assembled
-from emsgeo.readers.calls.names import STEPS, is_nfirs
+from emsgeo.readers.calls.names import EVENTS, STEPS, TRANSPORT_EVENTS, is_nfirs
 from emsgeo.readers.calls.number_column import choose_call_column
 from emsgeo.readers.calls.repeats import Whereabouts
+from emsgeo.readers.calls.samples import rows_to_quote
 from emsgeo.readers.coordinates import locate
 from emsgeo.readers.table import Table, joined
+from emsgeo.readers.times.dates import as_minutes
 from emsgeo.readers.times.time_columns import TimeColumn, judge_times
 from emsgeo.readers.used_columns import note_columns
-
-# Between on_scene and available, on jobs that end at a hospital.
-TRANSPORT_EVENTS = ("left_scene", "at_hospital")
-EVENTS = tuple(event for event in STEPS if event not in TRANSPORT_EVENTS)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +75,7 @@ def open_log(source: Sources, settings: CalibrationSettings) -> OpenedLog:
         needed = [part for name in wanted for part in _parts(name, head)]
         later = (with_assembled(need_columns(block, needed), wanted) for block in rest)
         table = joined(block.only([*wanted, FILE]) for block in chain([log.head], later))
-    head = log.head.take(range(min(len(head), 2000)))
+    head = rows_to_quote(log.head)
     return replace(log, table=table, head=head, rows_read=rows_read or len(table))
 
 
@@ -183,8 +181,9 @@ def _whereabouts(
                 read = read_moments(head, [first], times, settings.changed(date_order=order))
             except InputError:
                 continue
-            minutes = (read.local[first.column] - A_MONDAY) / MINUTE
-            return Whereabouts(minutes, lonlat, first.key == "received")
+            return Whereabouts(
+                as_minutes(read.local[first.column]), lonlat, first.key == "received"
+            )
     return Whereabouts(None, lonlat)
 
 

@@ -10,7 +10,7 @@ from emsgeo.core.notices import note, warn
 from emsgeo.logs.reading.moments import EventColumn, times_of
 from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.readers.calls.assembled import PLUS
-from emsgeo.readers.calls.names import STEPS, is_bookkeeping, step_ranks
+from emsgeo.readers.calls.names import STEPS, TRANSPORT_EVENTS, is_bookkeeping, step_ranks
 from emsgeo.readers.numbers import parse_numbers
 from emsgeo.readers.table import Table, name_words
 from emsgeo.readers.times.durations import MINUTES_PER, clock_minutes, unit_in_name
@@ -112,7 +112,7 @@ def warn_of_unused_times(
 ) -> None:
     """Speak up about the columns that might give a step which the log seems to lack."""
     lacking = [step for step in STEPS if _is_lacking(step, events, settings)]
-    main = [step for step in lacking if step not in ("left_scene", "at_hospital")]
+    main = [step for step in lacking if step not in TRANSPORT_EVENTS]
     durations = _likely(times, events)
     moments = [
         name

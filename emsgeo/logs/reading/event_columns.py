@@ -16,6 +16,7 @@ from emsgeo.logs.reading.moments import EventColumn, are_related, disorder, prop
 from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.readers.calls.names import (
     STEPS,
+    TRANSPORT_EVENTS,
     WEAK,
     WITHIN,
     is_bookkeeping,
@@ -82,7 +83,7 @@ class _Choosing:
         empty = [(rank, one) for rank, one in self.proposed if self._kind(one) == "empty"]
         for rank, one in sorted(empty, key=lambda pair: pair[0]):
             later = STEPS.index(one.key) > STEPS.index(next(iter(choice)))
-            if later and (rank < WITHIN or one.key in ("left_scene", "at_hospital")):
+            if later and (rank < WITHIN or one.key in TRANSPORT_EVENTS):
                 choice.setdefault(one.key, one)
         return in_order(choice)
 

@@ -16,11 +16,8 @@ from emsgeo.logs.settings import CalibrationSettings
 from emsgeo.readers.calls.names import states_utc
 from emsgeo.readers.calls.samples import column_fault
 from emsgeo.readers.table import Table
-from emsgeo.readers.times.dates import Times, read_times
+from emsgeo.readers.times.dates import Times, as_minutes, read_times
 from emsgeo.readers.times.time_columns import TimeColumn, with_colons
-
-MINUTE = np.timedelta64(1, "m")
-A_MONDAY = np.datetime64("2001-01-01")
 
 _ASTRAY_MINUTES = 12 * 60
 _DOUBTFUL_DELAY_MINUTES, _ABSURD_DELAY_MINUTES = 30, 120
@@ -81,7 +78,7 @@ def read_event_times(
             minutes, faulty = read_durations(table, one.column, settings)
             steps[event], unreadable = steps[one.since] + minutes, unreadable | faulty
         else:
-            steps[event] = (times.absolute[one.column] - A_MONDAY) / MINUTE
+            steps[event] = as_minutes(times.absolute[one.column])
     first, *later = steps
     if np.isnan(steps[first]).all():
         cause = (
@@ -96,7 +93,7 @@ def read_event_times(
     start, local = steps[first], times.local[events[first].column].copy()
     for one in (events[event] for event in later if not events[event].since):
         if (lacking := np.isnan(start)).any():
-            start = np.where(lacking, (times.absolute[one.column] - A_MONDAY) / MINUTE, start)
+            start = np.where(lacking, as_minutes(times.absolute[one.column]), start)
             local[lacking] = times.local[one.column][lacking]
     _judge_gaps(head, events[first], steps[first], start, settings)
     astray, shared = np.zeros(len(table), bool), start

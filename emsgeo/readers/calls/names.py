@@ -16,6 +16,9 @@ STANDARD, PLAIN, SECOND, WITHIN, WEAK = 0, 1, 3, 5, 6
 
 # In the order in which they happen.
 STEPS = ("received", "dispatched", "en_route", "on_scene", "left_scene", "at_hospital", "available")
+# Between on_scene and available, on jobs that end at a hospital.
+TRANSPORT_EVENTS = ("left_scene", "at_hospital")
+EVENTS = tuple(event for event in STEPS if event not in TRANSPORT_EVENTS)
 
 _NEMSIS = {
     "received": "etimes01|e0502",

@@ -12,11 +12,15 @@ from emsgeo.readers.times.time_columns import judge_times
 _ROWS_SEEN, _MOST_COLUMNS, _VALUES_SHOWN, _LONGEST = 2000, 40, 2, 40
 
 
+def rows_to_quote(table: Table) -> Table:
+    return table.take(range(min(len(table), _ROWS_SEEN)))
+
+
 def column_fault(table: Table, cause: str, *first: str) -> QuotingError:
     """The cause and its fix, and then the columns, from these `first` ones on."""
     names = [name for name in dict.fromkeys([*first, *table.names]) if name in table.frame]
     names = [name for name in names if name.isprintable() and (name in first or PLUS not in name)]
-    head = table.take(range(min(len(table), _ROWS_SEEN)))
+    head = rows_to_quote(table)
     times = judge_times(head)
     # The times and numbers are what there is to choose among.
     names.sort(key=lambda name: name not in first and times[name].kind in ("other", "empty"))

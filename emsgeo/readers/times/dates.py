@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from emsgeo.core.arrays import Bools
+from emsgeo.core.arrays import Bools, Floats
 from emsgeo.core.errors import InputError, suggestion
 from emsgeo.core.notices import warn
 from emsgeo.readers.numbers import plain_digits
@@ -90,6 +90,11 @@ def read_times(
     unreadable = [np.isnat(times) & filled[own] for times, own in zip(absolute, codes, strict=True)]
     parts: tuple[Any, ...] = local, absolute, unreadable
     return Times(*(dict(zip(columns, rows, strict=True)) for rows in parts))
+
+
+def as_minutes(moments: np.ndarray) -> Floats:
+    """Counted from a Monday's midnight, so that the remainders give the day and the week."""
+    return (moments - np.datetime64("2001-01-01")) / np.timedelta64(1, "m")
 
 
 def _find_zone(name: str | None) -> ZoneInfo | None:
